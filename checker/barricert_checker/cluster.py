@@ -1,0 +1,105 @@
+"""An executor on a Dask cluster. Its workers run the kernel, so they are trusted."""
+
+import logging
+import pickle
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Executor, Future, InvalidStateError
+from contextlib import suppress
+from typing import Any
+
+from barricert_formats import VERSION
+from barricert_formats.errors import InputError
+
+_PATIENCE = 5  # seconds, for the scheduler to answer and for a first worker to join
+
+
+class Cluster(Executor):
+    """Jobs travel as plain pickles, since Dask would search their tuples and strings for tasks and keys."""
+
+    def __init__(self, address: str) -> None:
+        self._client = _connect(address)
+        try:
+            self.workers = _count_workers(self._client, address)
+        except BaseException:
+            self._client.close()
+            raise
+        self._pending: dict[Future[Any], Any] = {}  # Dask drops a job once nothing refers to its future
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            remote = self._client.submit(_call, pickle.dumps((function, arguments, keywords)), pure=False)
+        except Exception as error:  # Dask has a class of its own for each way to lose the scheduler
+            future.set_exception(BrokenExecutor(f"the cluster was lost ({error})"))
+            return future
+        self._pending[future] = remote
+        future.add_done_callback(lambda done: self._pending.pop(done, None))
+        remote.add_done_callback(lambda done: _deliver(done, future))
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        for future in list(self._pending):
+            future.cancel()
+        with suppress(OSError):
+            self._client.close(timeout=_PATIENCE)
+
+
+def _connect(address: str) -> Any:
+    if not address.strip():
+        raise InputError("--scheduler: the address is empty. Give the one that `dask scheduler` prints")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
+    logging.getLogger("distributed.client").setLevel(logging.ERROR)
+    try:
+        return Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error}). "
+            "Start one with `dask scheduler`, and give the address that it prints"
+        ) from None
+
+
+def _count_workers(client: Any, address: str) -> int:
+    try:
+        client.wait_for_workers(1, timeout=_PATIENCE)
+    except OSError:
+        raise InputError(
+            f"--scheduler {address}: the cluster has no worker. Start some with `dask worker {address}`"
+        ) from None
+    try:
+        versions = set(client.run(_version).values())
+    except Exception as error:  # a missing package fails as the worker unpickles, in any of several ways
+        versions = {f"none that loads ({error})"}
+    if versions - {VERSION}:
+        raise InputError(
+            f"--scheduler {address}: workers need barricert {VERSION}, but have {', '.join(sorted(versions))}. "
+            "Install the same version on each"
+        )
+    return max(1, sum(client.nthreads().values()))
+
+
+def _version() -> str:
+    return VERSION
+
+
+def _call(job: bytes) -> bytes:
+    """Run on a worker. A job's own exception is returned, so that whatever Dask raises means a lost job."""
+    try:
+        function, arguments, keywords = pickle.loads(job)
+        return pickle.dumps((True, function(*arguments, **keywords)))
+    except Exception as error:
+        return pickle.dumps((False, error))
+
+
+def _deliver(remote: Any, future: Future[Any]) -> None:
+    try:
+        succeeded, value = pickle.loads(remote.result())
+    except Exception as error:
+        succeeded, value = False, BrokenExecutor(f"the cluster lost a job ({type(error).__name__})")
+    with suppress(InvalidStateError):  # the caller has cancelled it
+        if succeeded:
+            future.set_result(value)
+        else:
+            future.set_exception(value)
