@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from fractions import Fraction
-from math import isqrt
+from math import inf, isqrt
 
 from barricert_formats import limits
 from barricert_formats.errors import InputError
@@ -13,13 +13,18 @@ Rational = Fraction | int
 
 # Constants are folded only up to this length, since repeated squaring doubles it each time.
 _FOLDED_BITS = 8192
+_NODE_SIZE = 4  # a node costs about as much as this many weights
 _AT_ZERO = {"exp": ONE, "cos": ONE, "sin": ZERO, "tanh": ZERO, "atan": ZERO, "erf": ZERO}
 
 
 class Builder:
-    """A growing graph. Methods take and return positions, and equal nodes share one."""
+    """A growing graph. Methods take and return positions, and equal nodes share one.
 
-    def __init__(self, graph: Graph = ()) -> None:
+    `limit` caps the size, which counts all that was built on the way and so bounds both time and memory.
+    """
+
+    def __init__(self, graph: Graph = (), limit: float = inf) -> None:
+        self._limit, self._size = limit, 0
         self.nodes: list[Node] = []
         self.partial: list[bool] = []  # whether each node may be undefined somewhere
         self._positions: dict[Hashable, int] = {}
@@ -54,12 +59,13 @@ class Builder:
             parts: Iterable[tuple[int, Fraction]] = ((position, _fraction(weight)),)
             if isinstance(node, Affine) and len(node.sources) <= allowance:
                 allowance -= len(node.sources)
-                scaled = node.weights if weight == 1 else [_bounded(weight * inner) for inner in node.weights]
+                scaled = node.weights if weight == 1 else [self.bounded(weight * inner) for inner in node.weights]
                 parts = zip(node.sources, scaled)
                 if node.offset:
-                    total = _bounded(total + weight * node.offset)
+                    total = self.bounded(total + weight * node.offset)
             for source, part in parts:
-                merged[source] = _bounded(merged[source] + part) if source in merged else part
+                merged[source] = self.bounded(merged[source] + part) if source in merged else part
+        self.count(len(merged))
         sources = tuple(sorted(source for source, weight in merged.items() if weight or self.partial[source]))
         if len(sources) == 1 and not total and merged[sources[0]] == 1:
             return sources[0]
@@ -145,6 +151,19 @@ class Builder:
             copies[position] = copy
         return tuple(copies[output] for output in outputs)
 
+    def bounded(self, value: Fraction) -> Fraction:
+        """The value, once it is counted towards the size. Exact arithmetic is quadratic in a number's length."""
+        bits = _bits(value)
+        if bits > limits.CONSTANT_BITS:
+            raise InputError(f"an exact constant grows beyond the limit of {limits.CONSTANT_BITS} bits. Simplify it")
+        self.count(1 + (bits >> 7) + (bits >> 10) ** 2)
+        return value
+
+    def count(self, size: int) -> None:
+        self._size += size
+        if self._size > self._limit:
+            raise InputError(f"the problem's graph grows beyond the limit of {self._limit:,}. Simplify the model")
+
     def _multiple(self, position: int) -> tuple[Fraction, int]:
         node = self.nodes[position]
         if isinstance(node, Affine) and len(node.sources) == 1 and node.weights[0] and not node.offset:
@@ -155,6 +174,7 @@ class Builder:
         key: Hashable = node
         if isinstance(node, Affine):  # integers hash far faster than fractions
             key = (node.sources, *[weight.as_integer_ratio() for weight in (*node.weights, node.offset)])
+        self.count(_NODE_SIZE)
         position = self._positions.setdefault(key, len(self.nodes))
         if position == len(self.nodes):
             self.nodes.append(node)
@@ -189,9 +209,3 @@ def _fraction(value: Rational) -> Fraction:
 
 def _bits(value: Fraction) -> int:
     return value.numerator.bit_length() + value.denominator.bit_length()
-
-
-def _bounded(value: Fraction) -> Fraction:
-    if _bits(value) > limits.CONSTANT_BITS:
-        raise InputError(f"an exact constant grows beyond the limit of {limits.CONSTANT_BITS} bits. Simplify it")
-    return value

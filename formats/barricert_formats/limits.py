@@ -9,3 +9,14 @@ PROOF_DEPTH = 2000
 ORDER = 16  # of a leaf's polynomial forms
 MIN_PRECISION = 8
 MAX_PRECISION = 16384
+
+PROBLEM_BYTES = 5_000_000  # of a problem file or a FOSSIL configuration
+STATES = 5000  # and as many disturbances
+SETS = 1000  # initial ones, and as many unsafe ones
+CONTROLLERS = 200
+CONTROLLER_BYTES = 100_000_000  # over all of a problem's controllers
+NESTING = 500  # of brackets, signs and powers in an expression
+TABLE_NESTING = 16  # of arrays, tables and dotted keys
+DIGITS = 2000  # of a number as written
+DECIMAL_EXPONENT = 1000  # the 9 of 1e9
+GRAPH_SIZE = 3_000_000  # of a problem: one for each weight, more for a node or a very long number

@@ -1,0 +1,1 @@
+"""Expressions: text to tokens, tokens to postfix steps, and steps to graph nodes."""
