@@ -5,6 +5,7 @@ CONSTANT_BITS = 65536  # of a rational that arises when constants are combined
 
 PROOF_BYTES = 40_000_000
 PROOF_STEPS = 1_000_000  # cuts and leaves, over all trees
+PROOF_NUMBERS = 6_000_000  # and other values, in the whole file
 PROOF_DEPTH = 2000
 ORDER = 16  # of a leaf's polynomial forms
 MIN_PRECISION = 8
@@ -20,3 +21,10 @@ TABLE_NESTING = 16  # of arrays, tables and dotted keys
 DIGITS = 2000  # of a number as written
 DECIMAL_EXPONENT = 1000  # the 9 of 1e9
 GRAPH_SIZE = 3_000_000  # of a problem: one for each weight, more for a node or a very long number
+
+NETWORK_BYTES = 32_000_000  # of an ONNX file with its external data
+NETWORK_FIELDS = 1_000_000  # in its protobuf encoding, where a packed array counts once
+NETWORK_NODES = 50_000
+NETWORK_WEIGHTS = 1_000_000  # stored in all, and also the size of any one tensor
+NETWORK_WORK = 3_000_000  # terms and tensor entries made while a network is lowered
+TENSOR_RANK = 16
