@@ -1,8 +1,8 @@
 """What the benchmarks share: timed runs of a command, a log that lets a benchmark resume, and Markdown tables.
 
-    log = open_log(options, "example")
-    run = log.run("darboux/0", lambda: run_process(["train", problem, "-o", folder], time_limit=60))
-    print(table(["problem", "seconds"], [["darboux", figure(run.seconds)]]))
+log = open_log(options, "example")
+run = log.run("darboux/0", lambda: run_process(["train", problem, "-o", folder], time_limit=60))
+print(table(["problem", "seconds"], [["darboux", figure(run.seconds)]]))
 """
 
 import argparse
