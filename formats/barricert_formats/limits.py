@@ -12,6 +12,7 @@ MIN_PRECISION = 8
 MAX_PRECISION = 16384
 
 PROBLEM_BYTES = 5_000_000  # of a problem file or a FOSSIL configuration
+YAML_VALUES = 20_000  # keys, values and brackets of a FOSSIL configuration
 STATES = 5000  # and as many disturbances
 SETS = 1000  # initial ones, and as many unsafe ones
 CONTROLLERS = 200
