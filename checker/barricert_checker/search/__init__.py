@@ -1,0 +1,1 @@
+"""Searches in floating point. They yield hints for the kernel, and prove nothing."""

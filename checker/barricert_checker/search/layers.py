@@ -1,0 +1,127 @@
+"""A graph as layers of like nodes, so that numpy does a whole layer on a whole batch in one call."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from barricert_checker.search.functions import value
+from barricert_formats.approximate import nearest
+from barricert_formats.graph import Affine, Apply, Input, Node, Pi, Product, needed, operands
+
+_WIDEST = 128  # nodes in a layer: a long sparse layer becomes several small dense ones
+
+
+@dataclass(frozen=True)
+class Dense:
+    rows: slice
+    sources: np.ndarray
+    weights: np.ndarray  # [rows, sources]
+    offsets: np.ndarray  # [rows, 1]
+    uses: np.ndarray  # [rows, sources], true even where a weight is zero
+
+
+@dataclass(frozen=True)
+class Products:
+    rows: slice
+    left: np.ndarray
+    right: np.ndarray | None  # None for squares
+
+
+@dataclass(frozen=True)
+class Functions:
+    rows: slice
+    function: str
+    arguments: np.ndarray
+    positions: tuple[int, ...]  # in the graph
+
+
+Layer = Dense | Products | Functions
+
+
+@dataclass(frozen=True)
+class Program:
+    """Each node has a row of one table. The inputs come first."""
+
+    inputs: int
+    rows: int
+    layers: tuple[Layer, ...]
+    outputs: np.ndarray
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """[batch, inputs] to [batch, outputs], NaN where undefined."""
+        table = np.empty((self.rows, len(points)))
+        table[: self.inputs] = points.T
+        with np.errstate(all="ignore"):
+            for layer in self.layers:
+                if isinstance(layer, Dense):
+                    table[layer.rows] = weigh(layer, layer.weights, table[layer.sources]) + layer.offsets
+                elif isinstance(layer, Products):
+                    left = table[layer.left]
+                    table[layer.rows] = left * (left if layer.right is None else table[layer.right])
+                else:
+                    table[layer.rows] = value(np, layer.function, table[layer.arguments])
+        return table[self.outputs].T
+
+
+def weigh(layer: Dense, weights: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """weights @ sources, where a source that is not finite spoils only the rows that use it."""
+    result = weights @ sources
+    if len(result) < 2 or not math.isnan(result.sum()):
+        return result
+    lost = ~np.isfinite(sources)
+    return np.where(layer.uses.astype(float) @ lost > 0, math.nan, weights @ np.where(lost, 0, sources))
+
+
+def compile_graph(graph: Sequence[Node], outputs: Sequence[int], inputs: int) -> Program:
+    depth: dict[int, int] = {}
+    row: dict[int, int] = {}
+    groups: dict[tuple[int, str], list[int]] = defaultdict(list)
+    for position in needed(graph, outputs):
+        node = graph[position]
+        if isinstance(node, Input):
+            depth[position], row[position] = 0, node.index
+            continue
+        below = max([depth[operand] for operand in operands(node)], default=0)
+        # Sums take the odd depths and all else the even ones, which gathers the nodes into fewer layers.
+        depth[position] = below + 1 + (below % 2 == isinstance(node, Affine | Pi))
+        groups[depth[position], _kind(node)].append(position)
+    layers = []
+    size = inputs
+    for key in sorted(groups):
+        for start in range(0, len(groups[key]), _WIDEST):
+            positions = groups[key][start : start + _WIDEST]
+            layers.append(_layer(graph, positions, slice(size, size + len(positions)), row))
+            row.update(zip(positions, range(size, size + len(positions))))
+            size += len(positions)
+    return Program(inputs, size, tuple(layers), np.array([row[output] for output in outputs], dtype=int))
+
+
+def _kind(node: Node) -> str:
+    if isinstance(node, Product):
+        return "square" if node.left == node.right else "product"
+    return node.function if isinstance(node, Apply) else "sum"
+
+
+def _layer(graph: Sequence[Node], positions: list[int], rows: slice, row: dict[int, int]) -> Layer:
+    nodes = [graph[position] for position in positions]
+    first = nodes[0]
+    if isinstance(first, Product | Apply):
+        columns = np.array([[row[operand] for operand in operands(node)] for node in nodes]).T
+        if isinstance(first, Apply):
+            return Functions(rows, first.function, columns[0], tuple(positions))
+        return Products(rows, columns[0], None if first.left == first.right else columns[1])
+    sources = sorted({source for node in nodes for source in operands(node)})
+    column = {source: index for index, source in enumerate(sources)}
+    weights = np.full((len(nodes), len(sources)), math.nan)
+    offsets = np.full((len(nodes), 1), math.pi)
+    for index, node in enumerate(nodes):
+        if isinstance(node, Affine):
+            offsets[index] = nearest(node.offset)
+            for source, weight in zip(node.sources, node.weights):
+                weights[index, column[source]] = nearest(weight)
+    uses = ~np.isnan(weights)
+    weights[~uses] = 0
+    return Dense(rows, np.array([row[source] for source in sources], dtype=int), weights, offsets, uses)
