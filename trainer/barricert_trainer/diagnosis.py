@@ -1,0 +1,125 @@
+"""What simulation can say about a problem that was not proved, and what to try next."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from barricert_checker.search.system import System
+from barricert_checker.search.trajectories import first_leaver
+from barricert_formats.problem import Problem
+from barricert_trainer.failure.approach import Approach, distance_to
+from barricert_trainer.failure.obstacles import invariant_planes, resting_obstacle
+from barricert_trainer.failure.overlap import meeting
+from barricert_trainer.failure.trajectory import moment, named
+from barricert_trainer.falsify import explore, initial_samples, scaled_effort
+
+_NARROW = 0.02  # of the domain's radius
+_LEAST_SECONDS = 0.5  # a diagnosis comes when time has run out, and is worth this much more
+
+_PART = "move the unsafe set clear of that place, or correct the model if it should have damping there"
+_MORE = "a longer --time-limit, with --from on the output folder to go on from the best attempt, or another --seed"
+
+
+def diagnose(problem: Problem, seed: int, deadline: float) -> str:
+    """One finding a line, the gravest first, and last what to try."""
+    system, rng = System(problem), np.random.default_rng(abs(seed))
+    findings = list(_findings(system, rng, max(deadline, time.monotonic() + _LEAST_SECONDS)))
+    remedies = [remedy for _, remedy in findings if remedy]
+    if _PART in remedies:
+        remedies = [_PART + ". More training will not help"]
+    else:
+        remedies += ["a domain that fits the trajectories more tightly", _MORE]
+    return "\n".join([*(f"{finding}." for finding, _ in findings), f"Try: {'; '.join(dict.fromkeys(remedies))}."])
+
+
+def _findings(system: System, rng: np.random.Generator, deadline: float) -> Iterator[tuple[str, str | None]]:
+    """Each finding, with a remedy if it suggests one."""
+    plan = replace(scaled_effort(system, 1), leads=1, rounds=4)
+    initial = initial_samples(system, rng, min(plan.starts, 64))
+    unsafe = [shape.sample(rng, max(4, 64 // len(system.unsafe))) for shape in system.unsafe]
+    starts, ends = np.vstack(initial), np.vstack(unsafe)
+    for kind, samples in (("initial", initial), ("unsafe", unsafe)):
+        for number in (number for number, points in enumerate(samples, 1) if not len(points)):
+            yield f"No state of {kind}[{number}] was found in the domain", f"check that {kind}[{number}] is not empty"
+    yield from _contacts(system, initial)
+    yield from _undefined(system, rng)
+
+    equilibria = system.equilibria(rng)
+    obstacle = resting_obstacle(system, equilibria, starts, ends, (time.monotonic() + deadline) / 2)
+    if obstacle is not None:
+        yield f"Simulation suggests that no strict barrier exists: {obstacle}", _PART
+    planes = sorted(islice(invariant_planes(system, rng, equilibria, starts, ends), 50), key=lambda plane: not plane[1])
+    if planes:
+        yield _planes(planes)
+
+    nearest = min(explore(system, rng, starts, plan, deadline), key=lambda found: found[0].distance, default=None)
+    if nearest is not None:
+        yield _nearest(system, nearest[0], starts)
+    leaver = first_leaver(system, starts, system.sample_disturbances(rng, len(starts)), 100) if len(starts) else None
+    if leaver is not None:
+        face = _face(system, leaver.end[0])
+        yield f"Simulated trajectories leave the domain {face}, which rules out the scope all-time", None
+
+
+def _contacts(system: System, initial: list[np.ndarray]) -> Iterator[tuple[str, str]]:
+    for first, (shape, points) in enumerate(zip(system.initial, initial), 1):
+        for second, other in enumerate(system.unsafe, 1):
+            for point in meeting(system, shape, other, points)[:1]:
+                where = _state(system, point)
+                yield f"initial[{first}] and unsafe[{second}] meet at {where}, as far as floats can tell", _PART
+
+
+def _undefined(system: System, rng: np.random.Generator) -> Iterator[tuple[str, str]]:
+    points = np.vstack([system.sample_domain(rng, 256), system.center, np.clip(0.0, system.low, system.high)])
+    points = points[system.in_domain(points)]
+    broken = ~np.isfinite(system.flow(points, system.sample_disturbances(rng, len(points))))
+    for row, column in np.argwhere(broken)[:1]:
+        finding = f"The dynamics of {system.problem.states[column]} is undefined at {_state(system, points[row])}"
+        yield finding, "a domain on all of which the dynamics is defined"
+
+
+def _planes(planes: list[tuple[str, bool]]) -> tuple[str, str | None]:
+    equation, parts = planes[0]
+    if parts:
+        return (
+            f"The plane {equation} is invariant, and it is what parts the initial set from the unsafe set. "
+            "The flow is tangent to it, so dB/dt = 0 there and it cannot be the zero level of a strict barrier",
+            f"leave a gap between the sets and the plane {equation}, or end the domain short of it",
+        )
+    listed = ", ".join(equation for equation, _ in planes[:4]) + (", ..." if len(planes) > 4 else "")
+    subject = f"plane {listed} is" if len(planes) == 1 else f"planes {listed} are"
+    return f"The {subject} invariant: the flow is tangent there, so no zero level can run along such a plane", None
+
+
+def _nearest(system: System, approach: Approach, starts: np.ndarray) -> tuple[str, str | None]:
+    gaps = distance_to(system.unsafe)(starts)
+    if gaps.min() <= approach.distance:
+        gap, where = float(gaps.min()), f"at its start, {_state(system, starts[gaps.argmin()])}"
+    else:
+        gap = approach.distance
+        where = (
+            f"at {_state(system, approach.state)}, {moment(system.problem, approach.time)} "
+            f"from {_state(system, approach.steps.start[0])}"
+        )
+    if gap < 1e-5:
+        finding = f"The nearest simulated trajectory touches the unsafe set, to within the simulation's error, {where}"
+    else:
+        share = f"{float(f'{100 * gap:.2g}'):g}%"
+        finding = f"The nearest simulated trajectory comes within {share} of the domain's radius of the unsafe set {where}"
+    return finding, "smaller sets, to learn how much room a proof needs" if gap < _NARROW else None
+
+
+def _face(system: System, outside: np.ndarray) -> str:
+    beyond = np.abs(outside - system.center) / system.radius
+    axis = int(beyond.argmax())
+    if beyond[axis] <= 1:
+        return "through the boundary that its `where` sets"
+    bound = system.high if outside[axis] > system.center[axis] else system.low
+    return f"through {named(system.problem.states[axis : axis + 1], bound[axis : axis + 1])}"
+
+
+def _state(system: System, point: np.ndarray) -> str:
+    return named(system.problem.states, point, 100 * system.radius)

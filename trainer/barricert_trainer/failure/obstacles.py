@@ -1,0 +1,142 @@
+"""Features of the flow that rule out a strict barrier, although the system may be safe.
+
+A trajectory crosses B = 0 only downwards. So B <= 0 on all that the initial set reaches, and on its limits; B >= 0 on
+all that reaches the unsafe set; and B is never zero at an equilibrium or on a closed orbit.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from barricert_checker.search.system import System
+from barricert_checker.search.trajectories import Steps, advance
+from barricert_trainer.failure.approach import along, collect, distance_to, zoom
+from barricert_trainer.failure.trajectory import named
+
+_NEAR = 1e-5  # of the domain's radius: what counts as arriving, or as coming back
+
+
+def resting_obstacle(
+    system: System, equilibria: np.ndarray, starts: np.ndarray, ends: np.ndarray, deadline: float
+) -> str | None:
+    """Why no strict barrier exists, if simulation shows a reason. `starts` are initial and `ends` unsafe states."""
+    if not len(starts) or not len(ends):
+        return None
+    forward = _limits(system, starts, deadline, backward=False)
+    equilibria = np.vstack([equilibria, system.equilibria(np.random.default_rng(0), forward[:4])])
+    unsafe = distance_to(system.unsafe)(equilibria) <= 1e-7
+    for point, within in zip(equilibria, unsafe):
+        where = f"the equilibrium {named(system.problem.states, point, system.radius)}"
+        if not _among(system, point, forward):
+            continue
+        if within:
+            return (
+                f"trajectories from the initial set tend to {where}, which touches the unsafe set. "
+                "A barrier would have to be both at most zero and positive there"
+            )
+        if not system.problem.discrete and _among(system, point, _limits(system, ends, deadline, backward=True)):
+            return (
+                f"trajectories from the initial set tend to {where}, and others lead from it into the unsafe set. "
+                "A barrier would have to be zero there, where dB/dt is zero too"
+            )
+    if system.problem.discrete:
+        return None
+    for point in equilibria[unsafe][:3]:
+        if _recurrent_way(system, starts, point, deadline):
+            return (
+                f"closed orbits or equilibria fill the way from the initial set to the equilibrium "
+                f"{named(system.problem.states, point, system.radius)}, which touches the unsafe set. "
+                "A barrier would have to be zero on one of them, and then dB/dt < 0 fails somewhere on it"
+            )
+    point = ends[distance_to(system.initial)(ends).argmin()]
+    if _recurrent_way(system, starts, point, deadline):
+        return (
+            f"closed orbits or equilibria fill the way from the initial set to the unsafe state "
+            f"{named(system.problem.states, point, system.radius)}. "
+            "A barrier would have to be zero on one of them, and then dB/dt < 0 fails somewhere on it"
+        )
+    return None
+
+
+def invariant_planes(
+    system: System, rng: np.random.Generator, equilibria: np.ndarray, starts: np.ndarray, ends: np.ndarray
+) -> Iterator[tuple[str, bool]]:
+    """Planes that no trajectory crosses, each with whether it parts the sets. A slanted one is named only if it does."""
+    if system.problem.discrete:
+        return
+    points, w = system.domain.uniform(rng, 16), system.sample_disturbances(rng, 16)
+    typical = np.nan_to_num(np.abs(system.flow(points, w) / system.radius))
+    seen = set()
+    for normal, through in _planes(system, equilibria):
+        height = (points - through) / system.radius @ normal
+        drift = system.flow(points - height[:, None] * normal * system.radius, w) / system.radius @ normal
+        scale = (typical @ np.abs(normal)).max()
+        if not np.abs(drift).max() <= 1e-7 * scale:
+            continue
+        first, second = ((part - through) / system.radius @ normal for part in (starts, ends))
+        parts = len(first) * len(second) > 0 and any(
+            (side * first).max() <= 1e-7 and (side * second).min() >= -1e-7 for side in (1, -1)
+        )
+        text = _equation(system, normal, through)
+        if text not in seen and (parts or np.count_nonzero(normal) == 1):
+            seen.add(text)
+            yield text, parts
+
+
+def _planes(system: System, equilibria: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Unit normals in scaled units, each with a point: the axes, and the left eigenvectors at equilibria."""
+    for axis, normal in enumerate(np.eye(len(system.low))):
+        anchors = [np.clip(0.0, system.low, system.high), *equilibria[:6], system.low, system.high]
+        for through in {round(anchor[axis] / system.radius[axis], 6): anchor for anchor in anchors[::-1]}.values():
+            yield normal, through
+    for point in equilibria[: 6 if len(system.low) <= 100 else 0]:
+        values, vectors = np.linalg.eig((system.jacobian(point) * system.radius / system.radius[:, None]).T)
+        for vector in vectors.T[values.imag == 0].real:
+            yield np.where(np.abs(vector) < 1e-9, 0, vector), point
+
+
+def _equation(system: System, normal: np.ndarray, through: np.ndarray) -> str:
+    used = np.flatnonzero(normal)
+    weights = normal[used] / system.radius[used]
+    weights /= weights[0]
+    names = [system.problem.states[index] for index in used]
+    left = names[0]
+    for weight, name in zip(weights[1:], names[1:]):
+        left += f" {'-' if weight < 0 else '+'} {f'{abs(weight):.6g}*{name}'.removeprefix('1*')}"
+    return named([left], np.array([weights @ through[used]]), system.radius[used[:1]])
+
+
+def _limits(system: System, starts: np.ndarray, deadline: float, *, backward: bool) -> np.ndarray:
+    """The starts and the states in the domain that they lead to, the latest first."""
+    taken = collect(advance(system, starts, steps=400, tolerance=1e-7, backward=backward), deadline)
+    return np.vstack([starts, taken.end[taken.outside <= system.tolerance]])[::-1]
+
+
+def _among(system: System, point: np.ndarray, others: np.ndarray) -> bool:
+    return bool((np.abs(others - point) <= _NEAR * system.radius).all(axis=1).any())
+
+
+def _recurrent_way(system: System, starts: np.ndarray, target: np.ndarray, deadline: float) -> bool:
+    """Whether every point tried on the segment from the nearest start to the target comes back to itself."""
+    start = starts[np.linalg.norm((starts - target) / system.radius, axis=1).argmin()]
+    way = start + np.linspace(0, 0.97, 12)[:, None] * (target - start)
+    typical = np.nan_to_num(np.abs(system.flow(system.domain.uniform(np.random.default_rng(0), 16)))).max(axis=0)
+    moving = way[~(np.abs(system.flow(way)) <= 1e-12 * typical).all(axis=1)]
+    if not len(moving):
+        return True
+    taken = collect(advance(system, moving, steps=300, tolerance=1e-9), deadline)
+    return all(_returns(system, taken[taken.index == index], point) for index, point in enumerate(moving))
+
+
+def _returns(system: System, steps: Steps, point: np.ndarray) -> bool:
+    def gap(x: np.ndarray) -> np.ndarray:
+        return np.linalg.norm((x - point) / system.radius, axis=1)
+
+    gaps = gap(steps.end)
+    turns = np.flatnonzero(np.diff(gaps) < 0)
+    if not len(turns):
+        return False
+    later = steps[int(turns[0]) + 1 :]
+    count = len(later.time)
+    least = zoom(lambda shares: along(gap, later.between(shares)), np.zeros(count), np.ones(count), 10)[1]
+    return bool(least.min() <= _NEAR * min(1, 10 * gaps.max()))

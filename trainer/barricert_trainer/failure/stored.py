@@ -1,0 +1,39 @@
+"""A trajectory's CSV, read back. Its start and its disturbances are simulated again: the other rows are not believed."""
+
+import csv
+import io
+
+import numpy as np
+
+from barricert_checker.search.system import System
+from barricert_checker.search.trajectories import Steps
+from barricert_trainer.failure.approach import Approach
+from barricert_trainer.failure.confirming import confirm
+from barricert_trainer.failure.trajectory import Trajectory
+
+
+def simulate_again(system: System, text: str, deadline: float) -> Trajectory | None:
+    """The trajectory that the CSV describes, if it is one of this problem and it does enter the unsafe set."""
+    table, n = _table(system, text), len(system.low)
+    if table is None:
+        return None
+    times, states, w = table[:, 0], table[:, 1 : n + 1], table[:-1, n + 1 :]
+    allowed = ((system.disturbance_low <= w) & (w <= system.disturbance_high)).all()
+    if not allowed or not any(shape.contains(states[:1])[0] for shape in system.initial):
+        return None
+    slopes, zeros = np.zeros_like(states[1:]), np.zeros(len(w))
+    steps = Steps(zeros, times[:-1], np.diff(times), states[:-1], states[1:], slopes, slopes, w, zeros, zeros)
+    approach = Approach(steps, 0.0, times[-1], states[-1])
+    return confirm(system, approach, deadline) or confirm(system, approach, deadline, stiff=True)
+
+
+def _table(system: System, text: str) -> np.ndarray | None:
+    """Two or more rows of finite numbers, from time zero on."""
+    try:
+        header, *rows = filter(None, csv.reader(io.StringIO(text)))
+        table = np.array(rows, dtype=float).reshape(len(rows), len(header))
+    except (ValueError, csv.Error):
+        return None
+    if header[1:] != [*system.problem.states, *system.problem.disturbances] or len(table) < 2:
+        return None
+    return table if np.isfinite(table).all() and table[0, 0] == 0 and (np.diff(table[:, 0]) > 0).all() else None
