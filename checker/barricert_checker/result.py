@@ -1,7 +1,15 @@
 """What `train` and `check` answer."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from barricert_checker.barrier import Barrier
+from barricert_formats.errors import InputError
+
+FAULT = 4  # the exit code of a fault in barricert itself
+_EXIT_CODES = {"proved": 0, "refuted": 1, "unsafe": 1, "error": 2, "unknown": 3}
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,8 @@ class Training:
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
+    """A verdict, and what stands behind it."""
+
     problem: str | None
     verdict: str  # proved, refuted, unsafe, unknown or error
     scope: str | None = None  # while-in-domain or all-time
@@ -40,3 +50,54 @@ class Result:
     reason: str | None = None
     warnings: tuple[str, ...] = ()
     margins: Mapping[str, float] = field(default_factory=dict)  # by condition, the least room that a leaf had
+    fault: bool = False  # whether an error is barricert's own
+    barrier: Barrier | None = field(default=None, compare=False, repr=False)  # the network that was checked or trained
+
+    @property
+    def proved(self) -> bool:
+        return self.verdict == "proved"
+
+    def __bool__(self) -> bool:
+        """Only a proof is true, so that `assert check(...)` can fail."""
+        return self.proved
+
+    @property
+    def exit_code(self) -> int:
+        return FAULT if self.fault else _EXIT_CODES[self.verdict]
+
+    def to_json(self) -> dict[str, Any]:
+        """The object that `--json` prints. A number that JSON cannot hold becomes None."""
+        return _plain(
+            {
+                "format": 1,
+                "problem": self.problem,
+                "verdict": self.verdict,
+                "scope": self.scope,
+                "proof": self.proof,
+                "cells": self.cells,
+                "seconds": {part: round(self.seconds.get(part, 0.0), 6) for part in ("train", "check")},
+                "training": self.training and asdict(self.training),
+                "z3": self.z3,
+                "counterexample": self.counterexample and vars(self.counterexample),
+                "reason": self.reason,
+                "warnings": self.warnings,
+            }
+        )
+
+
+def failure(error: Exception, problem: str | None = None) -> Result:
+    """Any exception but InputError is barricert's own fault."""
+    if isinstance(error, InputError):
+        return Result(problem=problem, verdict="error", reason=str(error))
+    reason = f"a fault in barricert itself ({type(error).__name__}: {error}). Please report it, with the input files"
+    return Result(problem=problem, verdict="error", reason=reason, fault=True)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if hasattr(value, "item"):  # a numpy scalar
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

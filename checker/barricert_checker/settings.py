@@ -18,6 +18,8 @@ class Settings:
     z3: bool = False
     precision: int | None = None
     time_limit: float = 600.0
+    jobs: int = 1
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "time_limit", require_seconds(self.time_limit))

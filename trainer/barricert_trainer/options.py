@@ -29,6 +29,8 @@ class Options:
     beta1: float | None = None
     zero_level: str | None = None
     epochs: int | None = None
+    jobs: int = 1
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", require_whole("--seed", self.seed, 0, 2**32 - 1))

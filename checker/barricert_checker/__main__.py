@@ -1,0 +1,3 @@
+from barricert_checker.command import main
+
+main()

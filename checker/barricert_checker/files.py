@@ -1,0 +1,65 @@
+"""Checking files: reading them, comparing their digests, and writing what the user asked for."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from barricert_checker.auditing import audit
+from barricert_checker.clock import Stopwatch
+from barricert_checker.jobs import open_executor
+from barricert_checker.result import Result
+from barricert_checker.settings import Settings
+from barricert_formats.certificate import BARRIER, PROBLEM, PROOF, Certificate, read_certificate, read_pair
+from barricert_formats.errors import InputError
+from barricert_formats.output import require_writable, write_file
+from barricert_formats.proof_file import dump_proof
+
+
+def check_files(
+    source: Path,
+    barrier: Path | None,
+    settings: Settings,
+    proof: Path | None = None,
+    save_proof: Path | None = None,
+    save_smt: Path | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Check a certificate's folder, or a problem file and an ONNX file."""
+    with Stopwatch() as watch:
+        certificate = read_certificate(source, proof) if barrier is None else read_pair(source, barrier, proof)
+        if save_proof is not None:
+            folder = source if barrier is None else source.parent
+            inputs = [source, barrier or source / BARRIER, *(folder / name for name in certificate.problem.files)]
+            require_writable(save_proof, inputs)
+        if save_smt is not None:
+            _save_queries(certificate, settings, save_smt)
+        result = check_and_save(certificate, settings, save_proof, progress)
+        return replace(result, seconds={"check": watch.seconds()})
+
+
+def check_and_save(
+    certificate: Certificate, settings: Settings, save_proof: Path | None, progress: Callable[[str], None] | None
+) -> Result:
+    if save_proof is not None:
+        _require_proof_name(save_proof)
+    with open_executor(settings.jobs, settings.scheduler) as executor:
+        result, accepted = audit(certificate, settings, executor, progress)
+    if save_proof is None:
+        return result
+    if accepted is None:
+        return replace(result, warnings=(*result.warnings, f"{save_proof} was not written, as nothing was proved"))
+    write_file(save_proof, dump_proof(accepted))
+    return result
+
+
+def _require_proof_name(path: Path) -> None:
+    require_writable(path)
+    if path.suffix.lower() in (Path(PROBLEM).suffix, Path(BARRIER).suffix):
+        raise InputError(f"{path}: --save-proof writes JSON, and this names a model. Give a name such as {PROOF}")
+
+
+def _save_queries(certificate: Certificate, settings: Settings, folder: Path) -> None:
+    from barricert_checker import smt
+
+    for name, text in smt.queries(certificate.problem, certificate.network, all_time=settings.all_time).items():
+        write_file(folder / f"{name}.smt2", text.encode())

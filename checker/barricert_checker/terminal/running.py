@@ -1,0 +1,67 @@
+"""Running a command so that, however it ends, the exit code tells the truth. click alone exits 1 on a crash."""
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NoReturn
+
+import click
+
+from barricert_checker.jobs import ONE_THREAD
+from barricert_checker.result import FAULT, Result, failure
+from barricert_checker.terminal import streams
+from barricert_formats.errors import InputError
+
+
+class _Stopped(BaseException):
+    """A signal to end. It unwinds the stack, so that half-written files go."""
+
+
+def run_process(command: click.Command) -> NoReturn:
+    """Be the whole process: settings that a library must leave alone are made here."""
+    for name, value in ONE_THREAD.items():  # threads only slow matrices this small
+        os.environ.setdefault(name, value)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _stop)
+    gc.set_threshold(50_000)  # imports and proofs make many objects, and few cycles
+    streams.prepare()
+    code = run(command, sys.argv[1:])
+    gc.freeze()  # spares the interpreter a last collection
+    sys.exit(code)
+
+
+def run(command: click.Command, arguments: Sequence[str]) -> int:
+    """The exit code. A command returns its own."""
+    try:
+        code = command.main(list(arguments), standalone_mode=False)
+        return code if isinstance(code, int) else FAULT
+    except click.UsageError as error:
+        mend = f" See `{error.ctx.command_path} --help`" if error.ctx else ""
+        return _end(failure(InputError(error.format_message() + mend)), arguments)
+    except (_Stopped, click.Abort) as stop:
+        _end(Result(problem=None, verdict="unknown", reason="interrupted"), arguments)
+        return 128 + (stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT)
+    except SystemExit as leaving:  # shell completion ends so, and so does click on a broken pipe
+        return FAULT if leaving.code else 0
+    except Exception as error:
+        if not isinstance(error, InputError):
+            import traceback
+
+            streams.remark(traceback.format_exc())
+        return _end(failure(error), arguments)
+
+
+def _end(result: Result, arguments: Sequence[str]) -> int:
+    if "--json" in arguments:
+        with suppress(InputError):
+            streams.say_json(result.to_json())
+    streams.remark(f"{result.verdict}: {result.reason}")
+    return result.exit_code
+
+
+def _stop(number: int, _: object) -> None:
+    raise _Stopped(number)

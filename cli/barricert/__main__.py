@@ -1,0 +1,3 @@
+from barricert.commands import main
+
+main()

@@ -1,0 +1,172 @@
+"""What the commands do, as functions. They print nothing, and raise InputError for bad input."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from barricert_checker.barrier import Barrier
+from barricert_checker.clock import Stopwatch
+from barricert_checker.result import Result
+from barricert_checker.settings import Settings
+from barricert_formats.errors import InputError
+from barricert_formats.problem import Problem
+from barricert_formats.problem_file import read_problem
+from barricert_trainer.options import Options, parse_hidden
+
+if TYPE_CHECKING:
+    import onnx
+    import torch
+
+    from barricert_formats.certificate import Certificate
+
+Place = str | os.PathLike[str]
+
+
+def load_problem(path: Place) -> Problem:
+    """Read a problem file, or the problem of a certificate's folder."""
+    from barricert_formats.certificate import problem_path
+
+    return read_problem(problem_path(_path(path, "path")))
+
+
+def load_barrier(path: Place) -> Barrier:
+    """Read an ONNX file, or the barrier of a certificate's folder. Nothing is checked."""
+    from barricert_formats.certificate import barrier_path
+    from barricert_formats.onnx import self_contained
+
+    file = barrier_path(_path(path, "path"))
+    return Barrier(self_contained(file), str(file))
+
+
+def train(
+    problem: Problem | Place,
+    output: Place | None = None,
+    *,
+    seed: int = 0,
+    time_limit: float = 60.0,
+    all_time: bool = False,
+    start: Place | None = None,
+    hidden: Iterable[int] | int | str | None = None,
+    activation: str | None = None,
+    warm_start: bool = True,
+    method: Literal["default", "paper"] = "default",
+    learning_rate: float | None = None,
+    beta1: float | None = None,
+    zero_level: str | None = None,
+    epochs: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Find a barrier, check it, and write the certificate to the folder `output`, if there is one.
+
+    The keywords are the flags of `barricert train`, with `start` for --from. `progress` is given one line at a time.
+    """
+    from tempfile import TemporaryDirectory
+
+    from barricert_trainer import training
+
+    options = Options(
+        seed=seed,
+        time_limit=time_limit,
+        all_time=all_time,
+        hidden=_widths(hidden),
+        activation=activation,
+        warm_start=warm_start,
+        method=method,
+        learning_rate=learning_rate,
+        beta1=beta1,
+        zero_level=zero_level,
+        epochs=epochs,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+    source = problem if isinstance(problem, Problem) else _path(problem, "problem")
+    with _one_thread(), ExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory())) if output is None else _path(output, "output")
+        return training.train(source, folder, options, _optional_path(start, "start"), progress).result
+
+
+def check(
+    problem: Problem | Place,
+    barrier: "Barrier | Place | bytes | onnx.ModelProto | torch.nn.Module | None" = None,
+    *,
+    proof: Place | None = None,
+    save_proof: Place | None = None,
+    replay_only: bool = False,
+    all_time: bool = False,
+    z3: bool = False,
+    precision: int | None = None,
+    time_limit: float = 600.0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Check a barrier against a problem, or with no barrier, the certificate in the folder `problem`.
+
+    The keywords are the flags of `barricert check`. A torch module is exported, and the verdict is on that export.
+    """
+    from barricert_checker.files import check_and_save
+    from barricert_formats.certificate import with_proof
+
+    settings = Settings(
+        replay_only=replay_only,
+        all_time=all_time,
+        z3=z3,
+        precision=precision,
+        time_limit=time_limit,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+    with _one_thread(), Stopwatch() as watch:
+        certificate, checked = _folder(problem) if barrier is None else _pair(problem, barrier)
+        certificate = with_proof(certificate, _optional_path(proof, "proof"))
+        result = check_and_save(certificate, settings, _optional_path(save_proof, "save_proof"), progress)
+        return replace(result, seconds={"train": 0.0, "check": watch.seconds()}, barrier=checked)
+
+
+def _folder(source: object) -> tuple["Certificate", Barrier]:
+    from barricert_formats.certificate import read_certificate
+
+    if isinstance(source, Problem):
+        raise InputError("check: a problem alone cannot be checked. Give a barrier too, or call train")
+    folder = _path(source, "problem")
+    return read_certificate(folder), load_barrier(folder)
+
+
+def _pair(source: Problem | Place, model: object) -> tuple["Certificate", Barrier]:
+    from barricert.models import read_model
+    from barricert_formats.certificate import Certificate
+
+    problem = source if isinstance(source, Problem) else load_problem(_path(source, "problem"))
+    network, barrier = read_model(model, problem)
+    return Certificate(problem, network), barrier
+
+
+def _widths(hidden: Iterable[int] | int | str | None) -> tuple[int, ...] | None:
+    if hidden is None:
+        return None
+    return tuple(hidden) if isinstance(hidden, Iterable) and not isinstance(hidden, str) else parse_hidden(str(hidden))
+
+
+def _path(value: object, argument: str) -> Path:
+    if not isinstance(value, str | os.PathLike) or value == "":
+        raise InputError(f"{argument}: expected a path, and got {repr(value)[:60]}")
+    return Path(value)
+
+
+def _optional_path(value: object, argument: str) -> Path | None:
+    return None if value is None else _path(value, argument)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Threads only slow matrices this small, and would let the number of cores change a seed's certificate."""
+    import numpy  # noqa: F401  (only a library that is loaded can be limited)
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield

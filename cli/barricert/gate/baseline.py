@@ -1,0 +1,62 @@
+"""The baseline file: what each certificate was last accepted as proving."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+from unicodedata import normalize
+
+from barricert_formats.binary_file import read_file
+from barricert_formats.errors import InputError
+from barricert_formats.text_file import decode
+
+FORMAT = 1
+SCOPES = ("while-in-domain", "all-time")  # the weaker first
+_MOST_BYTES = 200_000_000
+
+
+@dataclass(frozen=True)
+class Record:
+    scope: str
+    claim: Mapping[str, Any]
+    dynamics: str  # a digest
+
+
+def key(folder: Path, baseline: Path) -> str:
+    """A certificate's path from the baseline's folder, which is the same in every clone and working directory."""
+    path = os.path.relpath(os.path.realpath(folder), os.path.realpath(baseline.parent))
+    return normalize("NFC", Path(path).as_posix())
+
+
+def dump_baseline(records: Mapping[str, Record]) -> bytes:
+    certificates = {name: asdict(records[name]) for name in sorted(records)}
+    return (json.dumps({"format": FORMAT, "certificates": certificates}, indent=1) + "\n").encode()
+
+
+def read_baseline(path: Path) -> dict[str, Record]:
+    if not os.path.lexists(path):
+        raise InputError(f"{path}: no such file. Add --update-baseline to write the first baseline")
+    try:
+        data = read_file(path, _MOST_BYTES)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    text, _ = decode(data, str(path))
+    try:
+        return _records(json.loads(text), path)
+    except json.JSONDecodeError as error:
+        cause = "it holds an unresolved merge conflict" if "\n<<<<<<< " in text else "this is not JSON"
+        place = f"{path}:{error.lineno}"
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+        place, cause = str(path), "this is not a baseline, or it is damaged"
+    raise InputError(f"{place}: {cause}. Restore the baseline, or delete it and run with --update-baseline")
+
+
+def _records(document: Any, path: Path) -> dict[str, Record]:
+    if document["format"] > FORMAT:
+        raise InputError(f"{path}: this release reads format {FORMAT}, and the file is newer. Upgrade barricert")
+    records = {name: Record(**fields) for name, fields in document["certificates"].items()}
+    if any(record.scope not in SCOPES or not isinstance(record.claim, dict) for record in records.values()):
+        raise ValueError
+    return records

@@ -1,0 +1,245 @@
+"""From a problem to a certificate: take a method's candidates until the checker proves one, from the files on disk."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from barricert_checker.auditing import annotated, decide_in_time
+from barricert_checker.barrier import Barrier
+from barricert_checker.checking import PRECISION, screen
+from barricert_checker.clock import GRACE, Overrun, Stopwatch, interrupt_after
+from barricert_checker.jobs import open_executor
+from barricert_checker.result import Result
+from barricert_checker.settings import Settings
+from barricert_formats import staging
+from barricert_formats.certificate import ATTEMPT, BARRIER, PROBLEM, PROOF, TRAJECTORY, Certificate, barrier_path
+from barricert_formats.errors import InputError
+from barricert_formats.graph import Network
+from barricert_formats.onnx import read_network
+from barricert_formats.problem import Problem
+from barricert_formats.problem_file import read_problem
+from barricert_formats.proof import Proof
+from barricert_formats.proof_file import dump_proof
+from barricert_trainer.candidate import Candidate
+from barricert_trainer.lookout import Lookout
+from barricert_trainer.options import Options
+from barricert_trainer.runtime import disagreement
+
+if TYPE_CHECKING:
+    from barricert_trainer.falsify import Trajectory
+
+_CHECK_SHARE = 0.8  # of the time left, so that a check that stalls leaves some for a wider margin
+_LEAST_CHECK = 1.0  # seconds, for a candidate that comes just in time
+_DIAGNOSIS = 1.0  # seconds
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Result
+    written: Path | None  # the certificate, or the attempt
+
+
+@dataclass(frozen=True)
+class _Proved:
+    result: Result
+    proof: Proof
+    stage: Path  # holds the files that were checked
+
+
+def train(
+    source: Problem | Path,
+    folder: Path,
+    options: Options,
+    start: Path | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Outcome:
+    """Write a certificate to the folder, or failing that what was found to its attempt/."""
+    deadline = time.monotonic() + options.time_limit
+    with Stopwatch() as watch, ExitStack() as stages:
+        problem = source if isinstance(source, Problem) else read_problem(source)
+        network = None if start is None else _start(start, problem, options)
+        staging.require_room(folder, problem.files, (BARRIER, PROOF))
+        run = _Run(problem, folder, options, deadline, stages, progress)
+        with open_executor(options.jobs, options.scheduler) as executor:
+            proved = run.search(network, executor)
+        outcome = _certify(run, proved) if proved else _record_attempt(run)
+        seconds = {"train": watch.seconds() - run.checking, "check": run.checking}
+        return replace(outcome, result=replace(outcome.result, seconds=seconds))
+
+
+class _Run:
+    """What one training has found so far. It outlasts a method that has to be interrupted."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        folder: Path,
+        options: Options,
+        deadline: float,
+        stages: ExitStack,
+        progress: Callable[[str], None] | None,
+    ) -> None:
+        self.problem, self.folder, self.options, self.deadline = problem, folder, options, deadline
+        self._stages, self._progress = stages, progress
+        self.warnings = list(problem.warnings)
+        self.best: Candidate | None = None
+        self.trajectory: Trajectory | None = None
+        self.objection: str | None = None  # to the last candidate whose loss was zero
+        self.ending = f"no barrier was proved within {options.time_limit:g} s"
+        self.checking = 0.0  # seconds
+
+    def search(self, start: Network | None, executor: Executor | None) -> _Proved | None:
+        lookout = Lookout(self.problem, self.options, self.deadline)
+        with suppress(Overrun), interrupt_after(self.deadline - time.monotonic() + GRACE):
+            self.warnings += screen(self.problem)
+            for candidate in self._candidates(start, executor):
+                if self.best is None or _loss(candidate) <= _loss(self.best):
+                    self.best = candidate
+                if _loss(candidate) == 0 and (proved := self._check(candidate, executor)):
+                    return proved
+                self.say(f"training {candidate.training.network}, least loss {_loss(self.best):.3g}")
+                self.trajectory = lookout.look()
+                if self.trajectory or time.monotonic() > self.deadline:
+                    break
+            else:
+                if time.monotonic() < self.deadline - 0.1 * self.options.time_limit:
+                    self.ending = "training ended with no barrier proved"
+            self.say("looking for an unsafe trajectory")
+            self.trajectory = self.trajectory or lookout.look(last_chance=True)
+        return None
+
+    def say(self, text: str) -> None:
+        if self._progress:
+            self._progress(text)
+
+    def _candidates(self, start: Network | None, executor: Executor | None) -> Iterator[Candidate]:
+        self.say("training")
+        if self.options.method == "paper":
+            from barricert_trainer import paper
+
+            yield from paper.candidates(self.problem, self.options, self.deadline)
+            return
+        from barricert_trainer import schedule
+
+        try:
+            yield from schedule.candidates(self.problem, self.options, self.deadline, executor, start)
+        except BrokenExecutor as error:
+            self.warnings.append(f"{error}, so training went on in this process alone")
+            yield from schedule.candidates(self.problem, self.options, self.deadline, None, start)
+
+    def _check(self, candidate: Candidate, executor: Executor | None) -> _Proved | None:
+        self.say(f"checking {candidate.training.network}")
+        with ExitStack() as stack:
+            stage = stack.enter_context(staging.staged(self.folder, {**self.problem.files, BARRIER: candidate.onnx}))
+            if mismatch := disagreement(stage / BARRIER, candidate.evaluate, self.problem):
+                self.objection = f"onnxruntime's value of its export differs from the trainer's: {mismatch}"
+                return None
+            with Stopwatch() as watch:
+                try:
+                    result, proof = self._decide(stage, candidate, executor)
+                finally:
+                    self.checking += watch.seconds()
+            if proof is None or not result.proved:
+                self.objection = result.reason
+                return None
+            self._stages.push(stack.pop_all())
+            result = replace(result, training=candidate.training, barrier=Barrier(candidate.onnx))
+            return _Proved(result, proof, stage)
+
+    def _decide(self, stage: Path, candidate: Candidate, executor: Executor | None) -> tuple[Result, Proof | None]:
+        hint = Proof(PRECISION, {}, candidate.trees) if candidate.trees else None
+        problem = _placed_as(read_problem(stage / PROBLEM), self.problem)
+        certificate = Certificate(problem, read_network(stage / BARRIER), hint)
+        seconds = max(_CHECK_SHARE * (self.deadline - time.monotonic()), _LEAST_CHECK)
+        settings = Settings(all_time=self.options.all_time, time_limit=seconds)
+        result, proof = decide_in_time(certificate, settings, executor, self._progress)
+        # Its warnings are those of `screen` again, and remarks on the hint, which is no business of the user's.
+        return replace(result, warnings=()), proof and replace(proof, digests=certificate.digests())
+
+
+def _certify(run: _Run, proved: _Proved) -> Outcome:
+    result = annotated(proved.result, run.problem, run.warnings)
+    notes = staging.commit(proved.stage, run.folder, {PROOF: dump_proof(proved.proof)})
+    staging.discard(run.folder / ATTEMPT)
+    return Outcome(replace(result, warnings=(*result.warnings, *notes)), run.folder)
+
+
+def _record_attempt(run: _Run) -> Outcome:
+    files = dict(run.problem.files)
+    if run.trajectory:
+        files[TRAJECTORY] = run.trajectory.csv().encode()
+        found = run.trajectory.counterexample()
+        result = Result(problem=run.problem.name, verdict="unsafe", counterexample=found, reason=run.trajectory.reason)
+    else:
+        result = Result(problem=run.problem.name, verdict="unknown", reason=_explanation(run))
+    if run.best:
+        files[BARRIER] = run.best.onnx
+        result = replace(result, training=run.best.training, barrier=Barrier(run.best.onnx))
+    written: Path | None = run.folder / ATTEMPT
+    try:
+        with staging.staged(run.folder, files) as stage:
+            run.warnings += staging.commit(stage, run.folder / ATTEMPT, {})
+    except InputError as error:  # the verdict matters more than the attempt
+        run.warnings.append(f"the attempt was not kept: {error}")
+        written = None
+    return Outcome(replace(result, warnings=tuple(run.warnings)), written)
+
+
+def _explanation(run: _Run) -> str:
+    from barricert_trainer.diagnosis import diagnose
+
+    run.say("looking for the cause")
+    lines = [f"{run.ending}."]
+    with suppress(Overrun), interrupt_after(_DIAGNOSIS + GRACE):
+        objection = run.objection or _objection(run)
+        if objection:
+            lines.append(f"The best candidate failed: {objection.rstrip('.')}.")
+        lines.append(diagnose(run.problem, run.options.seed, time.monotonic() + _DIAGNOSIS / 2))
+    return "\n".join(lines)
+
+
+def _objection(run: _Run) -> str | None:
+    """Which condition the best candidate breaks, and where."""
+    from barricert_formats.onnx import parse_network
+
+    if run.best is None:
+        return None
+    try:
+        certificate = Certificate(run.problem, parse_network(run.best.onnx, BARRIER))
+    except InputError:  # its weights diverged
+        return None
+    settings = Settings(all_time=run.options.all_time, time_limit=_DIAGNOSIS / 2)
+    return decide_in_time(certificate, settings, None, None)[0].reason
+
+
+def _start(path: Path, problem: Problem, options: Options) -> Network:
+    if options.method == "paper" or not options.warm_start:
+        flag = "--no-warm-start" if options.method == "default" else "--method paper"
+        raise InputError(f"--from starts from an old barrier, and {flag} from random weights. Leave one of them out")
+    network = read_network(barrier_path(path))
+    if (network.inputs, len(network.outputs)) != (len(problem.states), 1):
+        raise InputError(
+            f"--from {path}: that network maps {network.inputs} values to {len(network.outputs)}, and a barrier for "
+            f"this problem maps {len(problem.states)} to 1. Leave out --from"
+        )
+    return network
+
+
+def _placed_as(copy: Problem, original: Problem) -> Problem:
+    """The copy, with messages that point into the user's own file."""
+    return replace(
+        copy,
+        source=original.source,
+        initial=tuple(replace(a, place=b.place) for a, b in zip(copy.initial, original.initial, strict=True)),
+        unsafe=tuple(replace(a, place=b.place) for a, b in zip(copy.unsafe, original.unsafe, strict=True)),
+    )
+
+
+def _loss(candidate: Candidate) -> float:
+    loss = candidate.training.last_loss
+    return math.inf if loss is None or math.isnan(loss) else loss
