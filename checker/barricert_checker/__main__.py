@@ -1,3 +1,4 @@
 from barricert_checker.command import main
 
-main()
+if __name__ == "__main__":
+    main()

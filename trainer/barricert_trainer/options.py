@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from barricert_checker.settings import require_seconds, require_whole
 from barricert_formats.errors import InputError
@@ -63,7 +64,7 @@ def parse_hidden(text: str) -> tuple[int, ...]:
 
 def _widths(hidden: tuple[int, ...]) -> tuple[int, ...]:
     widths = tuple(require_whole("--hidden", width, 1, MAX_WIDTH) for width in hidden)
-    if len(widths) > MAX_LAYERS or sum(a * b for a, b in zip(widths, widths[1:])) > MAX_WEIGHTS:
+    if len(widths) > MAX_LAYERS or sum(a * b for a, b in pairwise(widths)) > MAX_WEIGHTS:
         raise InputError(
             f"--hidden: the limits are {MAX_LAYERS} layers and {MAX_WEIGHTS:,} weights. Small networks do best: try 8,8"
         )
