@@ -7,7 +7,9 @@ from functools import partial
 from barricert_formats.builder import HALF, ONE, ZERO
 from barricert_formats.onnx.call import Call, Operator, alike, require
 from barricert_formats.onnx.scalars import Scalars
-from barricert_formats.onnx.tensor import Scalar, Tensor, stretch
+from barricert_formats.onnx.tensor import Scalar, Tensor, Type, stretch
+
+_LARGEST_FLOAT32 = 3.4028234663852886e38
 
 
 def _each(function: Callable[..., Scalar], call: Call, **attributes: float) -> Tensor:
@@ -83,11 +85,11 @@ def _prelu(call: Call) -> Tensor:
 
 
 def _clip(call: Call) -> Tensor:
-    """min(max(x, low), high). A bound that is left out is no bound."""
+    """min(max(x, low), high). A bound that is left out is no bound, but before opset 11 the largest float32."""
     x = call.real(0)
-    for index, name, function in ((1, "min", call.scalars.maximum), (2, "max", call.scalars.minimum)):
-        if call.opset < 11 and call.given(name):
-            x = call.map(function, x, Tensor(x.type, (), [call.number(name, 0)]))
+    for index, name, sign, function in ((1, "min", -1, call.scalars.maximum), (2, "max", 1, call.scalars.minimum)):
+        if call.opset < 11 and (call.given(name) or x.type == Type.DOUBLE):
+            x = call.map(function, x, Tensor(x.type, (), [call.number(name, sign * _LARGEST_FLOAT32)]))
         elif call.opset >= 11 and call.has(index):
             _, bound = alike([x, call.real(index)])
             require(bound.shape in ((), (1,)), f"its {name} is not a scalar")

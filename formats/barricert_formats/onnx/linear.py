@@ -66,9 +66,9 @@ def _gemm(call: Call) -> Tensor:
     flip_a, flip_b = call.flag("transA"), call.flag("transB")
     if call.opset < 7:
         call.flag("broadcast")  # it only permits what later opsets always do
-    if len(a.shape) > 2 and not flip_a and set(a.shape[1:-1]) == {1}:  # MATLAB's image input, [batch, 1, 1, n]
-        a = Tensor(a.type, (a.shape[0], a.shape[-1]), a.values)
-    require(len(a.shape) == len(b.shape) == 2, f"it takes matrices, not {show(a.shape)} and {show(b.shape)}")
+    # From opset 29 on, A may have leading axes. Older files from MATLAB have them too: [batch, 1, 1, n].
+    fits = len(b.shape) == 2 and (len(a.shape) == 2 or (len(a.shape) > 2 and (call.opset >= 29 or not flip_a)))
+    require(fits, f"it takes matrices, not {show(a.shape)} and {show(b.shape)}")
     a, b = _flip(a) if flip_a else a, b if flip_b else _flip(b)
     bias = c[0] if c else None
     if bias is not None and beta != 1:
