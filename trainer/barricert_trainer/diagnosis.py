@@ -55,9 +55,9 @@ def _findings(system: System, rng: np.random.Generator, deadline: float) -> Iter
     if planes:
         yield _planes(planes)
 
-    nearest = min(explore(system, rng, starts, plan, deadline), key=lambda found: found[0].distance, default=None)
+    nearest = min(explore(system, rng, starts, plan, deadline), key=lambda found: found.distance, default=None)
     if nearest is not None:
-        yield _nearest(system, nearest[0], starts)
+        yield _nearest(system, nearest, starts)
     leaver = first_leaver(system, starts, system.sample_disturbances(rng, len(starts)), 100) if len(starts) else None
     if leaver is not None:
         face = _face(system, leaver.end[0])
@@ -108,7 +108,9 @@ def _nearest(system: System, approach: Approach, starts: np.ndarray) -> tuple[st
         finding = f"The nearest simulated trajectory touches the unsafe set, to within the simulation's error, {where}"
     else:
         share = f"{float(f'{100 * gap:.2g}'):g}%"
-        finding = f"The nearest simulated trajectory comes within {share} of the domain's radius of the unsafe set {where}"
+        finding = (
+            f"The nearest simulated trajectory comes within {share} of the domain's radius of the unsafe set {where}"
+        )
     return finding, "smaller sets, to learn how much room a proof needs" if gap < _NARROW else None
 
 

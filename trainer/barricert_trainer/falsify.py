@@ -28,7 +28,6 @@ class Effort:
     leads: int = 0  # how many of the nearest trajectories are improved
     rounds: int = 0  # and how often
     confirmations: int = 2
-    stiff: bool = False
 
 
 _EFFORTS = (
@@ -37,7 +36,6 @@ _EFFORTS = (
     Effort(starts=384, steps=1500, tolerance=1e-6, leads=5, rounds=20, confirmations=8),
 )
 _MOST_NUMBERS = 3_000_000  # states times starts times steps, in one simulation
-_MOST_STIFF_STATES = 60
 
 
 def falsify(problem: Problem, seed: int, deadline: float, effort: int) -> Trajectory | None:
@@ -54,9 +52,9 @@ def falsify(problem: Problem, seed: int, deadline: float, effort: int) -> Trajec
             if found is not None:
                 return found
     confirmations = plan.confirmations
-    for approach, stiff in explore(system, rng, np.vstack(samples), plan, deadline):
+    for approach in explore(system, rng, np.vstack(samples), plan, deadline):
         if approach.distance <= system.tolerance:
-            found, confirmations = confirm(system, approach, deadline, stiff=stiff), confirmations - 1
+            found, confirmations = confirm(system, approach, deadline), confirmations - 1
             if found is not None or not confirmations or time.monotonic() > deadline:
                 return found
     return None
@@ -76,26 +74,19 @@ def initial_samples(system: System, rng: np.random.Generator, count: int) -> lis
 
 def explore(
     system: System, rng: np.random.Generator, starts: np.ndarray, plan: Effort, deadline: float
-) -> Iterator[tuple[Approach, bool]]:
-    """Near approaches to the unsafe set, from the cheapest means on, each with whether it took implicit steps."""
+) -> Iterator[Approach]:
+    """Near approaches to the unsafe set, from the cheapest means on."""
     if not len(starts) or not system.unsafe:
         return
     distance = distance_to(system.unsafe)
 
     def run(points: np.ndarray, w: np.ndarray | Policy, steps: int, backward: bool = False) -> Steps:
-        rounds = advance(system, points, w, steps=steps, tolerance=plan.tolerance, backward=backward, stiff=plan.stiff)
-        return collect(rounds, deadline)
+        return collect(advance(system, points, w, steps=steps, tolerance=plan.tolerance, backward=backward), deadline)
 
     def batches() -> Iterator[Steps]:
-        nonlocal plan, starts
-        taken = run(starts, system.sample_disturbances(rng, len(starts)), plan.steps)
-        yield taken
+        yield run(starts, system.sample_disturbances(rng, len(starts)), plan.steps)
         if not plan.leads:
             return
-        if _crawls(system, taken, plan):
-            starts = starts[:: 1 + len(starts) * len(system.low) // 500]
-            plan = replace(plan, stiff=True, tolerance=10 * plan.tolerance, steps=min(2 * plan.steps, 1000))
-            yield run(starts, system.sample_disturbances(rng, len(starts)), plan.steps)
         if system.problem.disturbances:
             yield run(starts, switching(system, rng, len(starts)), plan.steps)
         ends = np.vstack([shape.sample(rng, max(2, len(starts) // 2 // len(system.unsafe))) for shape in system.unsafe])
@@ -108,7 +99,7 @@ def explore(
     leads: list[Approach] = []
     for taken in batches():
         nearest = approaches(system, taken, distance, max(2, plan.leads))
-        yield from ((approach, plan.stiff) for approach in nearest[:2])
+        yield from nearest[:2]
         leads = sorted(leads + nearest, key=lambda approach: approach.distance)[: plan.leads]
         if time.monotonic() > deadline:
             return
@@ -121,17 +112,7 @@ def explore(
             if not nearest or nearest[0].distance > lead.distance - 0.003 * abs(lead.distance):
                 break
             lead = nearest[0]
-            yield lead, plan.stiff
-
-
-def _crawls(system: System, taken: Steps, plan: Effort) -> bool:
-    """Whether the last steps are as long as stability lets them be, which is the mark of a stiff system."""
-    if system.problem.discrete or len(system.low) > _MOST_STIFF_STATES or not len(taken.index):
-        return False
-    last = taken[-8:]
-    rates = np.abs(np.linalg.eigvals(system.jacobians(last.start, last.disturbance)))
-    strain = rates.max(axis=1) * last.duration
-    return bool(((strain > 2) & (rates.min(axis=1) * (last.time + last.duration) < 5)).any())
+            yield lead
 
 
 def _origins(system: System, returns: list[Approach]) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +24,8 @@ _STAGES = (
 )
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 _IDLE_STEPS = 12  # a trajectory that hardly moves for so many steps has come to rest
+_IMPLICIT_WORK = 3e4  # trajectories times states cubed, for each step allowed: a long simulation can afford more
+_GAMMA = 1 / (2 + np.sqrt(2))
 
 
 @dataclass(frozen=True)
@@ -82,15 +86,14 @@ def advance(
     tolerance: float = 1e-4,
     stride: float = 0.25,
     backward: bool = False,
-    stiff: bool = False,
 ) -> Iterator[Steps]:
     """Try `steps` rounds of steps, each about `stride` long at most, and yield those of each round that succeed.
 
     A trajectory stops when it leaves the domain, comes to rest, or meets a point where the flow is undefined.
-    `disturbances` is one constant row for each start, or a policy. `stiff` takes implicit steps, which cost n^3 each.
+    `disturbances` is one constant row for each start, or a policy. Steps turn implicit if the system proves stiff.
     """
-    discrete = system.problem.discrete
-    method = _jump if discrete else _implicit if stiff else _explicit
+    discrete, unit = system.problem.discrete, system.radius
+    method = _jump if discrete else _explicit
     x, index = starts, np.arange(len(starts))
     time, total, idle = np.zeros((3, len(x)))
     if callable(disturbances):
@@ -98,28 +101,35 @@ def advance(
     else:
         w = np.tile(system.disturbance_center, (len(x), 1)) if disturbances is None else disturbances
     slope = system.flow(x, w)
-    speed = np.abs(slope / system.radius).max(axis=1)
-    h = np.ones(len(x)) if discrete else (-0.3 if backward else 0.3) * stride / np.maximum(speed, 1e-100)
+    speed = _size(slope, unit)
+    h = np.ones(len(x)) if discrete else (-0.5 if backward else 0.5) * stride / np.maximum(speed, 1e-100)
+    crawling = 0
     for _ in range(steps):
         with np.errstate(all="ignore"):
-            end, end_slope, deviation = method(system, x, w, slope, h[:, None])
-            error = np.abs(deviation / system.radius).max(axis=1)
-            moved = np.abs((end - x) / system.radius).max(axis=1)
-            good = np.isfinite(moved) if discrete else (error <= tolerance) & (moved <= 2 * stride)
-            total = np.where(good, total + error, total)
-            outside = system.domain.violation(np.where(good[:, None], end, x))
-            growth = np.minimum(0.9 * (tolerance / error) ** (1 / 3 if stiff else 1 / 5), stride / moved)
-            end_speed = np.abs(end_slope / system.radius).max(axis=1)
+            step = method(system, x, w, slope, h[:, None])
+            moved, end_speed = _size(step.end - x, unit), _size(step.flow, unit)
+            good = np.isfinite(moved) if discrete else (step.error <= tolerance) & (moved <= 2 * stride)
             still = moved <= system.tolerance if discrete else (moved < tolerance) & ~(end_speed > 1.01 * speed)
-        taken = Steps(index, time, h, x, end, slope, end_slope, w, total, outside)
-        yield taken if good.all() else taken[good]
-        x, slope = np.where(good[:, None], end, x), np.where(good[:, None], end_slope, slope)
-        time, speed = np.where(good, time + h, time), np.where(good, end_speed, speed)
-        idle = np.where(good & ~still, 0, idle + good)
-        h = h if discrete else h * np.minimum(np.fmax(growth, 0.1), 5)
+            outside = system.domain.violation(step.end)
+            taken = Steps(index, time, h, x, step.end, *step.slopes, w, total + step.error, outside)
+            if not discrete:
+                room = (tolerance / step.error) ** (1 / 5 if method is _explicit else 1 / 3)
+                h = h * np.minimum(np.fmax(np.minimum(0.9 * room, stride / moved), 0.1), 5)
+        if good.all():
+            x, slope, speed, time, total = step.end, step.flow, end_speed, time + taken.duration, taken.error
+            idle = (idle + 1) * still
+        else:
+            x, slope = np.where(good[:, None], step.end, x), np.where(good[:, None], step.flow, slope)
+            speed, time = np.where(good, end_speed, speed), time + good * taken.duration
+            total, idle = np.where(good, taken.error, total), np.where(good, (idle + 1) * still, idle)
+            outside, taken = np.where(good, outside, 0), taken[good]
+        yield taken
         going = (outside <= system.tolerance) & (idle < _IDLE_STEPS) & np.isfinite(speed) & (time + h != time)
         if not going.any():
             return
+        if step.strained is not None and len(x) * len(unit) ** 3 <= _IMPLICIT_WORK * steps:
+            crawling += 2 * np.count_nonzero(step.strained & good & (moved < stride / 10)) > len(x)
+            method = _implicit if crawling > 1 else method
         if not going.all():
             index, time, total, idle, h, x, w, slope, speed = (
                 column[going] for column in (index, time, total, idle, h, x, w, slope, speed)
@@ -130,11 +140,19 @@ def advance(
 
 
 def first_leaver(system: System, starts: np.ndarray, w: np.ndarray, steps: int) -> Steps | None:
-    """A step that ends farther outside the domain than the errors of its trajectory could account for."""
-    for taken in advance(system, starts, w, steps=steps, tolerance=3e-4, stride=0.7):
-        clear = taken.outside > 10 * taken.error + 1e3 * system.tolerance
-        if clear.any():
-            return taken[np.flatnonzero(clear)[:1]]
+    """A step that ends farther outside the domain than the errors of its trajectory could account for.
+
+    If none comes soon, and the flow is nowhere seen to point outward, the search ends early.
+    """
+    rounds = advance(system, starts, w, steps=steps, tolerance=1e-3, stride=0.7)
+    for share in (4, steps):
+        for taken in islice(rounds, share):
+            clear = taken.outside > 10 * taken.error + 1e3 * system.tolerance
+            if clear.any():
+                return taken[np.flatnonzero(clear)[:1]]
+            starts = taken.end if len(taken.end) else starts
+        if not _leaks(system, starts):
+            break
     return None
 
 
@@ -142,35 +160,63 @@ def leaving_warning(problem: Problem) -> str | None:
     """Say so if a short simulation from the initial set leaves the domain. The same problem gets the same answer."""
     system, rng = System(problem), np.random.default_rng(0)
     starts = np.vstack([shape.sample(rng, max(2, 12 // len(system.initial))) for shape in system.initial])
-    if first_leaver(system, starts, system.sample_disturbances(rng, len(starts)), steps=40) is None:
+    if first_leaver(system, starts, system.sample_disturbances(rng, len(starts)), steps=30) is None:
         return None
     return "simulated trajectories from the initial set leave the domain, and the proof says nothing of them after that"
 
 
-_Step = tuple[np.ndarray, np.ndarray, np.ndarray]  # the end, the flow there, and an estimate of the error
+def _leaks(system: System, heading: np.ndarray) -> bool:
+    """Whether the flow points outward at a sample of the boundary, or where these states are headed."""
+    rng = np.random.default_rng(0)
+    with np.errstate(all="ignore"):
+        motion = system.motion(heading)
+        ahead = system.domain.project(np.nan_to_num(heading + 2 * motion / _size(motion, system.radius)[:, None]))[0]
+        points = np.vstack([ahead, system.domain.sample(rng, 128)])
+        motion = system.motion(points, system.sample_disturbances(rng, len(points)))
+        if not system.problem.discrete:
+            motion *= 1e-3 / _size(motion, system.radius)[:, None]
+        return bool((system.domain.violation(points + motion) > system.tolerance).any())
+
+
+def _size(vectors: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    return np.maximum.reduce(np.abs(vectors / unit), axis=1)
+
+
+class _Step(NamedTuple):
+    end: np.ndarray
+    flow: np.ndarray  # at the end
+    slopes: tuple[np.ndarray, np.ndarray]  # with which to interpolate, at the start and the end
+    error: np.ndarray  # an estimate
+    strained: np.ndarray | None = None  # whether the step is about as long as stability lets it be
 
 
 def _jump(system: System, x: np.ndarray, w: np.ndarray, slope: np.ndarray, h: np.ndarray) -> _Step:
-    return slope, system.flow(slope, w), np.zeros_like(x)
+    flow = system.flow(slope, w)
+    return _Step(slope, flow, (slope, flow), np.zeros(len(x)))
 
 
 def _explicit(system: System, x: np.ndarray, w: np.ndarray, slope: np.ndarray, h: np.ndarray) -> _Step:
-    stages = np.empty((7, *x.shape))
+    """The last two stages are at one time, so their difference gives the fastest rate, as in Hairer's DOPRI5."""
+    stages, unit, end = np.empty((7, *x.shape)), system.radius, x
     stages[0], flat = slope, stages.reshape(7, -1)
     for count, weights in enumerate(_STAGES, 1):
-        end = x + h * (weights @ flat[:count]).reshape(x.shape)
+        before, end = end, x + h * (weights @ flat[:count]).reshape(x.shape)
         stages[count] = system.flow(end, w)
-    return end, stages[6], h * (_ERROR @ flat).reshape(x.shape)
+    strained = _size(h * (stages[6] - stages[5]), unit) > 2 * _size(end - before, unit)
+    return _Step(end, stages[6], (slope, stages[6]), _size(h * (_ERROR @ flat).reshape(x.shape), unit), strained)
 
 
 def _implicit(system: System, x: np.ndarray, w: np.ndarray, slope: np.ndarray, h: np.ndarray) -> _Step:
-    """Shampine and Reichelt's Rosenbrock pair of orders 2 and 3, which is L-stable."""
+    """Shampine and Reichelt's Rosenbrock pair of orders 2 and 3, which is L-stable.
+
+    The slopes are those of its own interpolant: in a stiff system the flow magnifies the least error of the state.
+    """
     unit = system.radius
-    scaled = system.jacobians(x, w) * unit / unit[:, None] * (h[:, :, None] / (2 + np.sqrt(2)))
+    scaled = system.jacobians(x, w) * unit / unit[:, None] * (_GAMMA * h[:, :, None])
     try:
         inverse = np.linalg.inv(np.eye(len(unit)) - scaled)
     except np.linalg.LinAlgError:
-        return x, slope, np.full_like(x, np.inf)
+        return _Step(x, slope, (slope, slope), np.full(len(x), np.inf))
 
     def solve(vector: np.ndarray) -> np.ndarray:
         return np.einsum("bij,bj->bi", inverse, vector / unit) * unit
@@ -179,6 +225,7 @@ def _implicit(system: System, x: np.ndarray, w: np.ndarray, slope: np.ndarray, h
     middle = system.flow(x + h / 2 * first, w)
     second = solve(middle - first) + first
     end = x + h * second
-    end_slope = system.flow(end, w)
-    third = solve(end_slope - (6 + np.sqrt(2)) * (second - middle) - 2 * (first - slope))
-    return end, end_slope, h / 6 * (first - 2 * second + third)
+    flow = system.flow(end, w)
+    third = solve(flow - (6 + np.sqrt(2)) * (second - middle) - 2 * (first - slope))
+    turn = (second - first) / (1 - 2 * _GAMMA)
+    return _Step(end, flow, (second - turn, second + turn), _size(h / 6 * (first - 2 * second + third), unit))

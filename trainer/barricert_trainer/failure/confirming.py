@@ -4,6 +4,7 @@ The errors are measured by running it twice more, at a looser tolerance and from
 """
 
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from barricert_checker.search.shapes import Shape
 from barricert_checker.search.system import System
+from barricert_checker.search.trajectories import Steps
 from barricert_trainer.failure.approach import Approach, Distance, along, distance_to, zoom
 from barricert_trainer.failure.exact import lands
 from barricert_trainer.failure.trajectory import Trajectory
@@ -19,6 +21,7 @@ _TOLERANCE = 1e-11
 _SAFETY = 10  # times the measured error
 _GRACE = 1.5  # seconds that a confirmation may take, however near the deadline is
 _ZOOMS = 24
+_MOST_STIFF_STATES = 120
 
 
 @dataclass(frozen=True)
@@ -38,17 +41,27 @@ class _Run:
     at: Callable[[np.ndarray], np.ndarray]  # times of any shape to [..., starts * n]
 
 
-def confirm(system: System, approach: Approach, deadline: float, *, stiff: bool = False) -> Trajectory | None:
+def confirm(system: System, approach: Approach, deadline: float) -> Trajectory | None:
+    """The trajectory, if it holds up. It starts from round numbers if those do as well."""
+    start = approach.steps.start[0]
+    found = _confirm_from(system, approach, start, deadline)
+    tidy = np.array([round(x, 3 - int(np.log10(unit) // 1)) + 0.0 for x, unit in zip(start.tolist(), system.radius)])
+    inward = system.initial[_nearest(system.initial, start)]
+    if found is None or (tidy == start).all() or not inward.contains(tidy[None])[0] or time.monotonic() > deadline:
+        return found
+    return _confirm_from(system, approach, tidy, deadline) or found
+
+
+def _confirm_from(system: System, approach: Approach, start: np.ndarray, deadline: float) -> Trajectory | None:
     steps = approach.steps
-    initial = _nearest(system.initial, steps.start[0])
-    unsafe = _nearest(system.unsafe, approach.state)
-    starts = _starts(system, system.initial[initial], steps.start[0])
+    initial, unsafe = _nearest(system.initial, start), _nearest(system.unsafe, approach.state)
+    starts = _starts(system, system.initial[initial], start)
     if system.problem.discrete:
         return _confirm_jumps(system, starts, steps.disturbance, initial, unsafe)
     switches = np.flatnonzero(np.diff(steps.disturbance, axis=0, prepend=np.nan).any(axis=1) | (steps.time == 0))
     schedule = _Schedule(steps.time[switches], steps.disturbance[switches])
     horizon = 1.05 * (steps.time[-1] + steps.duration[-1])
-    tolerance = max(_TOLERANCE, system.tolerance)
+    tolerance, stiff = max(_TOLERANCE, system.tolerance), _is_stiff(system, steps, horizon)
     run = _integrate(system, starts[:1], schedule, horizon, tolerance, stiff, deadline)
     if run is None:
         return None
@@ -71,6 +84,14 @@ def confirm(system: System, approach: Approach, deadline: float, *, stiff: bool 
             past = np.union1d(past[:: 1 + len(past) // 1000], [*schedule.times[schedule.times < past[-1]], past[-1]])
             return Trajectory(system.problem, past, run.at(past), schedule.at(past), unsafe)
     return None
+
+
+def _is_stiff(system: System, steps: Steps, horizon: float) -> bool:
+    """Whether stability alone would force thousands of explicit steps."""
+    if len(system.low) > _MOST_STIFF_STATES:
+        return False
+    some = steps[:: 1 + len(steps.time) // 6]
+    return bool(-np.linalg.eigvals(system.jacobians(some.end, some.disturbance)).real.min() * horizon > 3000)
 
 
 def _nearest(shapes: tuple[Shape, ...], point: np.ndarray) -> int:
@@ -123,7 +144,7 @@ def _integrate(
     stop: bool = True,
 ) -> _Run | None:
     """Integrate the scaled offsets from the starts, to the horizon or, with `stop`, until the first has left."""
-    from scipy.integrate import DOP853, OdeSolution, Radau
+    from scipy.integrate import DOP853, LSODA, OdeSolution
 
     deadline = max(deadline, time.monotonic() + _GRACE)
     origin, unit = starts.ravel(), np.tile(system.radius, len(starts))
@@ -133,17 +154,14 @@ def _integrate(
         return system.flow((origin + offset * unit).reshape(starts.shape), held).ravel() / unit * horizon
 
     ends = np.append(schedule.times[(schedule.times > 0) & (schedule.times < horizon)] / horizon, 1)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # a solver that fails says so twice
         for end, value in zip(ends, schedule.values):
             held = np.tile(value, (len(starts), 1))
             if not np.isfinite(slope(0, offset)).all():
                 break
-            solver = (Radau if stiff else DOP853)(slope, knots[-1], offset, end, rtol=tolerance, atol=tolerance / 10)
+            solver = (LSODA if stiff else DOP853)(slope, knots[-1], offset, end, rtol=tolerance, atol=tolerance / 10)
             while solver.status == "running" and time.monotonic() < deadline:
-                try:
-                    if solver.step() is not None:
-                        break
-                except ValueError:  # an implicit step met an undefined slope
+                if solver.step() is not None or not (solver.t > knots[-1] and np.isfinite(solver.y).all()):
                     break
                 knots.append(solver.t)
                 pieces.append(solver.dense_output())

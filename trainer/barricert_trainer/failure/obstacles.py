@@ -14,6 +14,7 @@ from barricert_trainer.failure.approach import along, collect, distance_to, zoom
 from barricert_trainer.failure.trajectory import named
 
 _NEAR = 1e-5  # of the domain's radius: what counts as arriving, or as coming back
+_MOST_STATES = 100  # for eigenvectors
 
 
 def resting_obstacle(
@@ -34,7 +35,7 @@ def resting_obstacle(
                 f"trajectories from the initial set tend to {where}, which touches the unsafe set. "
                 "A barrier would have to be both at most zero and positive there"
             )
-        if not system.problem.discrete and _among(system, point, _limits(system, ends, deadline, backward=True)):
+        if not system.problem.discrete and _leads_to_unsafe(system, point, ends, deadline):
             return (
                 f"trajectories from the initial set tend to {where}, and others lead from it into the unsafe set. "
                 "A barrier would have to be zero there, where dB/dt is zero too"
@@ -61,7 +62,7 @@ def resting_obstacle(
 def invariant_planes(
     system: System, rng: np.random.Generator, equilibria: np.ndarray, starts: np.ndarray, ends: np.ndarray
 ) -> Iterator[tuple[str, bool]]:
-    """Planes that no trajectory crosses, each with whether it parts the sets. A slanted one is named only if it does."""
+    """Planes that no trajectory crosses, each with whether it parts the sets. A slanted one counts only if so."""
     if system.problem.discrete:
         return
     points, w = system.domain.uniform(rng, 16), system.sample_disturbances(rng, 16)
@@ -89,7 +90,7 @@ def _planes(system: System, equilibria: np.ndarray) -> Iterator[tuple[np.ndarray
         anchors = [np.clip(0.0, system.low, system.high), *equilibria[:6], system.low, system.high]
         for through in {round(anchor[axis] / system.radius[axis], 6): anchor for anchor in anchors[::-1]}.values():
             yield normal, through
-    for point in equilibria[: 6 if len(system.low) <= 100 else 0]:
+    for point in equilibria[: 6 if len(system.low) <= _MOST_STATES else 0]:
         values, vectors = np.linalg.eig((system.jacobian(point) * system.radius / system.radius[:, None]).T)
         for vector in vectors.T[values.imag == 0].real:
             yield np.where(np.abs(vector) < 1e-9, 0, vector), point
@@ -110,6 +111,21 @@ def _limits(system: System, starts: np.ndarray, deadline: float, *, backward: bo
     """The starts and the states in the domain that they lead to, the latest first."""
     taken = collect(advance(system, starts, steps=400, tolerance=1e-7, backward=backward), deadline)
     return np.vstack([starts, taken.end[taken.outside <= system.tolerance]])[::-1]
+
+
+def _leads_to_unsafe(system: System, point: np.ndarray, ends: np.ndarray, deadline: float) -> bool:
+    """Whether trajectories lead from an equilibrium into the unsafe set. Of a saddle's, no sample would find one."""
+    if _among(system, point, _limits(system, ends, deadline, backward=True)):
+        return True
+    if len(point) > _MOST_STATES:
+        return False
+    rates, vectors = np.linalg.eig(system.jacobian(point) * system.radius / system.radius[:, None])
+    ways = vectors.T[rates.real > 1e-6 * np.abs(rates).max()].real[:4] * system.radius * _NEAR / 100
+    starts = np.vstack([point + ways, point - ways])
+    starts = starts[system.in_domain(starts)]
+    if not len(starts):
+        return False
+    return bool(distance_to(system.unsafe)(_limits(system, starts, deadline, backward=False)).min() < -_NEAR)
 
 
 def _among(system: System, point: np.ndarray, others: np.ndarray) -> bool:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from itertools import product
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from barricert_checker.search.system import System
 from barricert_checker.search.trajectories import Steps
 from barricert_trainer.failure.approach import Approach
 from barricert_trainer.failure.confirming import confirm
+from barricert_trainer.failure.overlap import overlap
 from barricert_trainer.failure.trajectory import Trajectory
 
 
@@ -21,19 +23,22 @@ def simulate_again(system: System, text: str, deadline: float) -> Trajectory | N
     allowed = ((system.disturbance_low <= w) & (w <= system.disturbance_high)).all()
     if not allowed or not any(shape.contains(states[:1])[0] for shape in system.initial):
         return None
+    if len(times) == 1:
+        pairs = product(range(len(system.initial)), range(len(system.unsafe)))
+        return next(filter(None, (overlap(system, initial, unsafe, states) for initial, unsafe in pairs)), None)
     slopes, zeros = np.zeros_like(states[1:]), np.zeros(len(w))
     steps = Steps(zeros, times[:-1], np.diff(times), states[:-1], states[1:], slopes, slopes, w, zeros, zeros)
     approach = Approach(steps, 0.0, times[-1], states[-1])
-    return confirm(system, approach, deadline) or confirm(system, approach, deadline, stiff=True)
+    return confirm(system, approach, deadline)
 
 
 def _table(system: System, text: str) -> np.ndarray | None:
-    """Two or more rows of finite numbers, from time zero on."""
+    """Rows of finite numbers, from time zero on."""
     try:
         header, *rows = filter(None, csv.reader(io.StringIO(text)))
         table = np.array(rows, dtype=float).reshape(len(rows), len(header))
     except (ValueError, csv.Error):
         return None
-    if header[1:] != [*system.problem.states, *system.problem.disturbances] or len(table) < 2:
+    if header[1:] != [*system.problem.states, *system.problem.disturbances] or not rows:
         return None
     return table if np.isfinite(table).all() and table[0, 0] == 0 and (np.diff(table[:, 0]) > 0).all() else None
