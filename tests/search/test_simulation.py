@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from small_problems import problem
 
 from barricert_checker.search.system import System
 from barricert_checker.search.trajectories import leaving_warning, simulate
+from small_problems import problem
 
 STILL = {"x": "0", "y": "0"}
 FAR = "box = { x = [1.9, 2] }"

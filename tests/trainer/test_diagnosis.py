@@ -3,10 +3,10 @@
 import time
 
 import pytest
-from small_problems import BENCHMARKS, problem
 
 from barricert_formats.problem_file import read_problem
 from barricert_trainer.diagnosis import diagnose
+from small_problems import BENCHMARKS, problem
 
 RULED_OUT = "no strict barrier exists"
 

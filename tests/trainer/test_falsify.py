@@ -4,16 +4,17 @@ import csv
 import io
 import math
 import time
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from small_problems import BENCHMARKS, problem
 
 from barricert_checker.search.system import System
 from barricert_formats.problem_file import read_problem
 from barricert_trainer.failure.stored import simulate_again
 from barricert_trainer.falsify import falsify
+from small_problems import BENCHMARKS, problem
 
 DISCRETE = 'time = "discrete"'
 CIRCLING = {"x": "y", "y": "-x"}
@@ -125,7 +126,7 @@ def test_a_resonance_is_pumped_by_switching_the_disturbance():
     case = problem({"x": "y", "y": "-x - 0.1*y + w"}, START, 'where = "x >= 1"', more="[disturbances]\nw = [-0.1, 0.1]")
     header, table = rows(search(case))
     state = table[0, 1:3]
-    for (began, _, _, w), (ended, *_) in zip(table, table[1:]):
+    for (began, _, _, w), (ended, *_) in pairwise(table):
         run = solve_ivp(lambda _, s, w=w: [s[1], -s[0] - 0.1 * s[1] + w], (began, ended), state, rtol=1e-10, atol=1e-12)
         state = run.y[:, -1]
     assert header == ["time", "x", "y", "w"] and np.abs(table[:, 3]).max() <= 0.1

@@ -1,4 +1,4 @@
-"""A trajectory's CSV, read back. Its start and its disturbances are simulated again: the other rows are not believed."""
+"""A trajectory's CSV, read back. Its start and disturbances are simulated again: the other rows are not believed."""
 
 import csv
 import io
