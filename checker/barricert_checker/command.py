@@ -53,4 +53,4 @@ def check(
 
 
 def main() -> None:
-    run_process(check)
+    run_process(check, "barricert-check")

@@ -85,7 +85,7 @@ class Result:
         )
 
 
-def failure(error: Exception, problem: str | None = None) -> Result:
+def failure(error: BaseException, problem: str | None = None) -> Result:
     """Any exception but InputError is barricert's own fault."""
     if isinstance(error, InputError):
         return Result(problem=problem, verdict="error", reason=str(error))

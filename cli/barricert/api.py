@@ -14,7 +14,6 @@ from barricert_checker.settings import Settings
 from barricert_formats.errors import InputError
 from barricert_formats.problem import Problem
 from barricert_formats.problem_file import read_problem
-from barricert_trainer.options import Options, parse_hidden
 
 if TYPE_CHECKING:
     import onnx
@@ -68,6 +67,7 @@ def train(
     from tempfile import TemporaryDirectory
 
     from barricert_trainer import training
+    from barricert_trainer.options import Options
 
     options = Options(
         seed=seed,
@@ -147,6 +147,8 @@ def _pair(source: Problem | Place, model: object) -> tuple["Certificate", Barrie
 
 
 def _widths(hidden: Iterable[int] | int | str | None) -> tuple[int, ...] | None:
+    from barricert_trainer.options import parse_hidden
+
     if hidden is None:
         return None
     return tuple(hidden) if isinstance(hidden, Iterable) and not isinstance(hidden, str) else parse_hidden(str(hidden))

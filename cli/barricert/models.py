@@ -15,7 +15,6 @@ from barricert_formats.errors import InputError
 from barricert_formats.graph import Network
 from barricert_formats.onnx import parse_network, read_network, self_contained
 from barricert_formats.problem import Problem
-from barricert_trainer.runtime import difference, domain_samples
 
 _SAMPLES = 256
 _TOLERANCE = 1e-3  # of the largest value, with room for a module that computes in float32
@@ -44,6 +43,8 @@ def read_model(model: Any, problem: Problem) -> tuple[Network, Barrier]:
 def _exported(original: Any, problem: Problem) -> bytes:
     """The module in evaluation mode, with its weights as they are. The caller's own is left as it was."""
     import torch
+
+    from barricert_trainer.runtime import difference, domain_samples
 
     file = io.BytesIO()
     try:

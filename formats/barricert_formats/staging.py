@@ -12,9 +12,10 @@ from pathlib import Path
 
 from barricert_formats.certificate import INCOMING, PROOF, STAGE_PREFIX, current, locked
 from barricert_formats.errors import InputError
-from barricert_formats.output import nearest_existing, write_durably, write_file, writing
+from barricert_formats.output import nearest_existing, write_durably, writing
 from barricert_formats.ownership import MANIFEST, dump_manifest, holds, is_ours, recorded
 
+_DRAFT = ".barricert-draft"
 _RECORDS = (MANIFEST, PROOF)  # replaced last, since they say which of the old files may be replaced
 
 
@@ -124,12 +125,23 @@ def _install(folder: Path, written: Mapping[str, str | None]) -> list[str]:
         if not holds(path, data):
             if name not in _RECORDS and os.path.lexists(path) and not is_ours(path, written):
                 warnings.append(f"{path} had changed since train wrote it, and is kept as {_set_aside(path).name}")
-            write_file(path, data)
+            _replace(path, incoming / name)
     _sync(folder)
     spent = _stage_name(folder)
     os.rename(incoming, spent)
     _remove_stage(spent)
     return warnings
+
+
+def _replace(path: Path, source: Path) -> None:
+    """The draft has a fixed name, so that repeating the step after a crash clears it."""
+    draft = path.with_name(_DRAFT)
+    draft.unlink(missing_ok=True)
+    try:
+        os.link(source, draft)
+    except OSError:  # not every disk has links
+        write_durably(draft, source.read_bytes())
+    os.replace(draft, path)
 
 
 def _set_aside(path: Path) -> Path:

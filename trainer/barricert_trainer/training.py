@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from barricert_checker.checking import PRECISION, screen
+
 from barricert_checker.auditing import annotated, decide_in_time
 from barricert_checker.barrier import Barrier
-from barricert_checker.checking import PRECISION, screen
 from barricert_checker.clock import GRACE, Overrun, Stopwatch, interrupt_after
 from barricert_checker.jobs import open_executor
 from barricert_checker.result import Result

@@ -19,9 +19,6 @@ class _Path(click.ParamType):
             self.fail("the path is empty", param, ctx)
         return Path(value)
 
-    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> list[Any]:
-        return click.Path().shell_complete(ctx, param, incomplete)
-
 
 PATH = _Path()
 HELP = {"help_option_names": ["-h", "--help"], "max_content_width": 110}

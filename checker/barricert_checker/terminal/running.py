@@ -20,7 +20,7 @@ class _Stopped(BaseException):
     """A signal to end. It unwinds the stack, so that half-written files go."""
 
 
-def run_process(command: click.Command) -> NoReturn:
+def run_process(command: click.Command, program: str) -> NoReturn:
     """Be the whole process: settings that a library must leave alone are made here."""
     for name, value in ONE_THREAD.items():  # threads only slow matrices this small
         os.environ.setdefault(name, value)
@@ -29,25 +29,26 @@ def run_process(command: click.Command) -> NoReturn:
             signal.signal(number, _stop)
     gc.set_threshold(50_000)  # imports and proofs make many objects, and few cycles
     streams.prepare()
-    code = run(command, sys.argv[1:])
+    code = run(command, program, sys.argv[1:])
     gc.freeze()  # spares the interpreter a last collection
     sys.exit(code)
 
 
-def run(command: click.Command, arguments: Sequence[str]) -> int:
+def run(command: click.Command, program: str, arguments: Sequence[str]) -> int:
     """The exit code. A command returns its own."""
     try:
-        code = command.main(list(arguments), standalone_mode=False)
+        with command.make_context(program, list(arguments)) as context:
+            code = command.invoke(context)
         return code if isinstance(code, int) else FAULT
+    except click.exceptions.Exit as leaving:  # after --help or --version
+        return leaving.exit_code
     except click.UsageError as error:
         mend = f" See `{error.ctx.command_path} --help`" if error.ctx else ""
         return _end(failure(InputError(error.format_message() + mend)), arguments)
-    except (_Stopped, click.Abort) as stop:
+    except (_Stopped, KeyboardInterrupt) as stop:
         _end(Result(problem=None, verdict="unknown", reason="interrupted"), arguments)
         return 128 + (stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT)
-    except SystemExit as leaving:  # shell completion ends so, and so does click on a broken pipe
-        return FAULT if leaving.code else 0
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         if not isinstance(error, InputError):
             import traceback
 

@@ -1,19 +1,35 @@
-"""The `barricert` command. Each subcommand imports its machinery only when it runs."""
+"""The `barricert` command. A subcommand is imported only when it is named, so `check` loads nothing of the trainer."""
+
+from importlib import import_module
 
 import click
 
-from barricert.commands.gate import gate
-from barricert.commands.problems import import_, plot, show
-from barricert.commands.train import train
-from barricert_checker.command import check
 from barricert_checker.terminal import flags
 from barricert_checker.terminal.running import run_process
 from barricert_checker.terminal.streams import remark
 
+_COMMANDS = {
+    "train": ("barricert.commands.train", "train"),
+    "check": ("barricert_checker.command", "check"),
+    "gate": ("barricert.commands.gate", "gate"),
+    "show": ("barricert.commands.problems", "show"),
+    "plot": ("barricert.commands.problems", "plot"),
+    "import": ("barricert.commands.problems", "import_"),
+}
 
-@click.group(
-    context_settings=flags.HELP, commands=[train, check, gate, show, plot, import_], invoke_without_command=True
-)
+
+class _Group(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in _COMMANDS:
+            ctx.fail(f"No such command {cmd_name!r}. Choose one of {', '.join(_COMMANDS)}.")
+        module, name = _COMMANDS[cmd_name]
+        return getattr(import_module(module), name)
+
+
+@click.group(cls=_Group, context_settings=flags.HELP, invoke_without_command=True, subcommand_metavar="COMMAND ...")
 @flags.version
 @click.pass_context
 def barricert(context: click.Context) -> None:
@@ -27,4 +43,4 @@ def barricert(context: click.Context) -> None:
 
 
 def main() -> None:
-    run_process(barricert)
+    run_process(barricert, "barricert")

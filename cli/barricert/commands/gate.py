@@ -42,13 +42,15 @@ def gate(
     """
     from barricert.gate import reports
     from barricert.gate.running import run_gate
+    from barricert_formats.certificate import BARRIER, PROBLEM, PROOF
 
     settings = Settings(time_limit=time_limit)
     if update_baseline and baseline is None:
         raise InputError("--update-baseline needs to know which file to write. Add --baseline FILE")
     outputs = [path for path in (junit, markdown) if path]
     for index, path in enumerate(outputs):
-        require_writable(path, [*outputs[:index], *filter(None, [baseline])])
+        parts = [path.parent / name for name in (PROBLEM, BARRIER, PROOF)]
+        require_writable(path, [*outputs[:index], *parts, *filter(None, [baseline])])
     with progress_line("looking for certificates") as progress:
         outcome = run_gate(paths, baseline, update_baseline, settings, jobs, scheduler, progress)
     if junit:

@@ -1,6 +1,7 @@
 """`barricert show`, `plot` and `import`: the commands that give no verdict of their own."""
 
 import math
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,8 +22,9 @@ from barricert_formats.wording import printable, quoted
 @click.argument("path", type=flags.PATH, metavar="PROBLEM")
 def show(path: Path) -> int:
     """Print the problem as it was understood."""
-    from barricert.api import load_problem
     from barricert_checker.checking import screen
+
+    from barricert.api import load_problem
     from barricert_formats.describe import describe
 
     problem = load_problem(path)
@@ -63,6 +65,8 @@ def import_(config: Path, output: Path) -> int:
 
     require_writable(output, [config])
     text, notes = import_fossil(config)
+    if os.path.isfile(output) and os.path.getsize(output) and output.read_bytes() != text.encode():
+        raise InputError(f"{output}: this file exists, and may hold your own edits. Delete it, or choose another name")
     write_file(output, text.encode())
     for note in notes:
         remark(f"note: {note}")

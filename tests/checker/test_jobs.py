@@ -1,0 +1,53 @@
+import builtins
+import os
+import signal
+import sys
+import time
+from concurrent.futures import BrokenExecutor
+
+import pytest
+
+from barricert_checker.clock import Overrun, Stopwatch, interrupt_after
+from barricert_checker.jobs import open_executor
+
+
+def test_one_job_needs_no_executor():
+    with open_executor(1) as executor:
+        assert executor is None
+
+
+def test_a_pool_outlasts_a_job_that_fails_prints_or_dies_and_ends_one_that_hangs():
+    with open_executor(2) as pool:
+        assert pool.submit(os.getpid).result() != os.getpid()
+        with pytest.raises(ValueError, match="invalid literal"):
+            pool.submit(int, "x").result()
+        assert pool.submit(print, "noise", flush=True).result() is None
+        with pytest.raises(BrokenExecutor):
+            pool.submit(os._exit, 1).result()
+        assert list(pool.map(abs, range(-3, 3))) == [3, 2, 1, 0, 1, 2]
+        worker = pool.submit(os.getpid).result()
+        hanging = pool.submit(time.sleep, 1000)
+    assert hanging.cancelled() or isinstance(hanging.exception(), BrokenExecutor)
+    with pytest.raises(ProcessLookupError):
+        os.kill(worker, 0)
+
+
+def test_a_stopwatch_leaves_imports_out(tmp_path, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("barricert_checker.clock.perf_counter", lambda: now[0])
+    monkeypatch.setattr(sys, "now", now, raising=False)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "slow_to_import.py").write_text("import sys\nsys.now[0] += 100\n")
+    plain = builtins.__import__
+    with Stopwatch() as outer, Stopwatch() as inner:
+        import slow_to_import  # noqa: F401
+
+        now[0] += 3
+        assert (outer.seconds(), inner.seconds()) == pytest.approx((3, 3))
+    assert builtins.__import__ is plain
+
+
+def test_work_that_overruns_is_interrupted_and_the_alarm_is_handed_back():
+    with pytest.raises(Overrun), interrupt_after(0.01):
+        time.sleep(1000)
+    assert (signal.getsignal(signal.SIGALRM), signal.getitimer(signal.ITIMER_REAL)) == (signal.SIG_DFL, (0, 0))
