@@ -9,7 +9,7 @@ import numpy as np
 
 from barricert_checker.search.functions import value
 from barricert_formats.approximate import nearest
-from barricert_formats.graph import Affine, Apply, Input, Node, Pi, Product, needed, operands
+from barricert_formats.graph import PARTIAL_FUNCTIONS, Affine, Apply, Input, Node, Pi, Product, needed, operands
 
 _WIDEST = 128  # nodes in a layer: a long sparse layer becomes several small dense ones
 
@@ -49,6 +49,7 @@ class Program:
     rows: int
     layers: tuple[Layer, ...]
     outputs: np.ndarray
+    fragile: bool  # whether a function in it can be undefined or overflow
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """[batch, inputs] to [batch, outputs], NaN where undefined."""
@@ -96,7 +97,8 @@ def compile_graph(graph: Sequence[Node], outputs: Sequence[int], inputs: int) ->
             layers.append(_layer(graph, positions, slice(size, size + len(positions)), row))
             row.update(zip(positions, range(size, size + len(positions))))
             size += len(positions)
-    return Program(inputs, size, tuple(layers), np.array([row[output] for output in outputs], dtype=int))
+    fragile = any(kind in PARTIAL_FUNCTIONS or kind == "exp" for _, kind in groups)
+    return Program(inputs, size, tuple(layers), np.array([row[output] for output in outputs], dtype=int), fragile)
 
 
 def _kind(node: Node) -> str:

@@ -1,0 +1,63 @@
+"""From points that floats suspect to a counterexample that the kernel has confirmed."""
+
+from collections.abc import Iterator
+from time import monotonic
+
+import numpy as np
+
+from barricert_checker.checking.setbacks import Refuted
+from barricert_checker.checking.wording import demand, exact
+from barricert_checker.kernel.obligations import Claim, Obligation
+from barricert_checker.kernel.witness import Point, confirm
+from barricert_checker.result import Counterexample
+from barricert_checker.search.hunting import Segment, witnesses
+from barricert_checker.search.task import Task
+from barricert_formats.approximate import approximate
+from barricert_formats.builder import HALF
+
+_TRIED_POINTS = 3
+
+
+def refute(claim: Claim, task: Task, points: np.ndarray, precision: int, deadline: float) -> None:
+    """Raise Refuted if the kernel confirms a violation at or near one of the points."""
+    obligation = task.obligation
+    if obligation.condition not in ("initial", "unsafe", "flow", "boundary"):
+        return
+    for segment in _segments(claim, task, points):
+        if monotonic() > deadline:
+            return
+        if ends := confirm(claim, obligation, *segment, precision):
+            reason = f"this network is no barrier, as it breaks {demand(claim, obligation)}"
+            raise Refuted(reason, _counterexample(claim, obligation, ends))
+
+
+def _segments(claim: Claim, task: Task, points: np.ndarray) -> Iterator[Segment]:
+    """A point on an irrational bound is first tried just inside it, where it has a plain fraction."""
+    ends = [bounds.lows + bounds.highs for bounds in task.obligation.bounds]
+    inset = (task.high - task.low) * 1e-6 * [any(claim.builder.value(end) is None for end in side) for side in ends]
+    for point in points[np.unique(np.linspace(0, len(points) - 1, _TRIED_POINTS).astype(int))] if len(points) else ():
+        if inset.any():
+            yield from witnesses(task, point, inset)
+        yield from witnesses(task, point, 0 * inset)
+
+
+def _counterexample(claim: Claim, obligation: Obligation, ends: tuple[Point, Point]) -> Counterexample:
+    problem, b = claim.problem, claim.builder
+    n, moving = len(problem.states), obligation.condition in ("flow", "boundary")
+    points = [b.inline(claim.graph, obligation.states, end) for end in ends]
+    if ends[0] == ends[1] and not obligation.equalities:
+        points.pop()
+    middle = [b.affine([(HALF, x), (HALF, y)]) for x, y in zip(*ends)]
+    state = b.inline(claim.graph, obligation.states, middle)
+    values = {"B": b.inline(claim.graph, [claim.barrier], state)[0]}
+    if moving:
+        names = {"flow": ("dB/dt", "B after the step"), "boundary": ("outward speed", "overshoot")}
+        values[names[obligation.condition][problem.discrete]] = b.inline(claim.graph, [obligation.goal], middle)[0]
+    disturbances = dict(zip(problem.disturbances, approximate(claim.graph, middle[n:]))) if moving else None
+    return Counterexample(
+        obligation.condition,
+        dict(zip(problem.states, approximate(claim.graph, state))),
+        tuple({name: exact(claim.graph, x) for name, x in zip(problem.states, point)} for point in points),
+        disturbances or None,
+        dict(zip(values, approximate(claim.graph, values.values()))),
+    )

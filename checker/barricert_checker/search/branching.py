@@ -1,0 +1,189 @@
+"""Branch and bound: cut a cell until floats expect the kernel to accept each part."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from time import monotonic
+
+import numpy as np
+
+from barricert_checker.search.multipliers import Verdicts
+from barricert_checker.search.partition import Partition, halves
+from barricert_checker.search.squares import find_squares
+from barricert_checker.search.task import Mode, Task
+from barricert_formats.proof import Leaf, Tree
+
+_TRIED_VARIABLES = 6  # for each cut
+_SLIMMEST = 2.0**-6  # a variable's share of its range, against the largest such share, at which it is cut no more
+_THINNEST = 2.0**-200
+
+
+@dataclass(frozen=True)
+class Cells:
+    numbers: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    bound: np.ndarray
+    noise: np.ndarray
+    weights: np.ndarray
+    slopes: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, which: np.ndarray | slice) -> "Cells":
+        return Cells(*[array[which] for array in vars(self).values()])
+
+    def __add__(self, other: "Cells") -> "Cells":
+        return Cells(*[np.concatenate(pair) for pair in zip(vars(self).values(), vars(other).values())])
+
+
+class Branching:
+    """A search in progress. `open` holds the cells that have no leaf yet."""
+
+    def __init__(
+        self, task: Task, deadline: float, cell: tuple[np.ndarray, np.ndarray] | None = None, must_cut: bool = False
+    ) -> None:
+        self.task, self.deadline = task, deadline
+        self.partition = Partition()
+        self.rounds = 0
+        self._leaves: dict[int, Leaf] = {}
+        self._costly: list[Cells] = []  # closed, perhaps with a higher order than they need
+        self._squares_left = 8
+        self._mode = Mode()
+        low, high = (side[None] for side in cell or (task.low, task.high))
+        self.open = _cells(np.zeros(1, dtype=int), low, high, task.judge(low, high, self._mode))
+        if not must_cut:
+            self.open = self._settle(self.open)
+        if len(self.open) and task.mode != self._mode:
+            self._mode = task.mode
+            self.open = _cells(self.open.numbers, low, high, task.judge(low, high, self._mode))
+            self.open = self.open if must_cut else self._settle(self.open)
+        if not must_cut:
+            self._try_squares()
+
+    @property
+    def loss(self) -> float:
+        """The set-based loss: the sum of all bounds above zero."""
+        return float(self.open.bound.clip(0, 1e300).sum())
+
+    def advance(self) -> None:
+        """Cut a batch of the open cells, the worst first. One that floats cannot cut is left to the kernel."""
+        task = self.task
+        count = max(4 * task.batch(self._mode) // min(len(task.low) + 1, _TRIED_VARIABLES), 1)
+        cells, rest = self.open, None
+        if len(cells) > count:
+            ranks = np.argsort(-cells.bound, kind="stable")
+            cells, rest = cells[ranks[:count]], cells[ranks[count:]]
+        shares = self._shares(cells)
+        whole = ~shares.any(1)
+        if whole.any():
+            self._close(cells[whole], self._mode)
+            cells, shares = cells[~whole], shares[~whole]
+        self.open = self._settle(self._cut(cells, shares)) if len(cells) else cells
+        self._try_squares()
+        self.open = self.open if rest is None else self.open + rest
+        self.rounds += 1
+
+    def pinned(self) -> bool:
+        """Whether a cell has no enclosure though it is tiny, or though its middle seems to meet the constraints."""
+        cells = self.open[self.open.bound == np.inf][:64]
+        if not len(cells):
+            return False
+        values = self.task.values(cells.low / 2 + cells.high / 2)
+        undefined = (
+            np.isnan(values[:, 0]) & (values[:, 1:] <= 0).all(1) & (self.task.constraints == self.task.inequalities)
+        )
+        return bool(undefined.any() or self._shares(cells).max(1, initial=0).min() < 2**-10)
+
+    def concede(self) -> None:
+        """Give the open cells their leaves as they are, for the kernel to judge."""
+        self._close(self.open, self._mode)
+        self.open = self.open[:0]
+
+    def tree(self) -> Tree:
+        """Once no cell is open. Each leaf takes the cheapest forms that close it."""
+        if sum(map(len, self._costly)) > 4:
+            cells = sum(self._costly[1:], self._costly[0])
+            for mode in dict.fromkeys([Mode(), Mode(min(self._mode.order, 2), self._mode.linked)]):
+                if len(cells) and mode != self._mode and monotonic() < self.deadline:
+                    cells = _cells(cells.numbers, cells.low, cells.high, self.task.judge(cells.low, cells.high, mode))
+                    enough = cells.bound < -cells.noise
+                    self._close(cells[enough], mode)
+                    cells = cells[~enough]
+        return self.partition.tree(self._leaves)
+
+    def _shares(self, cells: Cells) -> np.ndarray:
+        """Each variable's width over its whole range, or zero if it cannot be cut."""
+        task, middle = self.task, cells.low / 2 + cells.high / 2
+        shares = (cells.high / 2 - cells.low / 2) / np.maximum(task.high / 2 - task.low / 2, 1e-300)
+        return shares * ((cells.low < middle) & (middle < cells.high) & task.relevant & (shares > _THINNEST))
+
+    def _cut(self, cells: Cells, shares: np.ndarray) -> Cells:
+        """Try a cut across each promising variable, and keep the one whose halves have the lowest bounds."""
+        count, tried = len(cells), min(int(shares.any(0).sum()), _TRIED_VARIABLES)
+        pull = np.nan_to_num(abs(cells.slopes[:, : shares.shape[1]]), posinf=0)
+        promise = shares * (1 + pull / np.maximum(pull.max(1, keepdims=True), 1e-300))
+        variables = np.argsort(-promise, axis=1, kind="stable")[:, :tried]
+        shares = np.take_along_axis(shares, variables, 1)
+        places, low, high = halves(cells.low.repeat(tried, 0), cells.high.repeat(tried, 0), variables.ravel())
+        parts = _cells(np.zeros(len(low), dtype=int), low, high, self.task.judge(low, high, self._mode))
+        excess = parts.bound.clip(0, 1e300).reshape(2, count, tried)
+        scores = (excess.max(0) + 0.3 * excess.min(0)) * np.maximum(shares, _THINNEST) ** -0.05
+        slim = shares <= _SLIMMEST * shares.max(1, keepdims=True)
+        useless = excess.max(0) > 0.9 * cells.bound[:, None].clip(max=1e300)
+        scores[(shares == 0) | (slim & useless)] = np.inf
+        best = np.arange(count) * tried + scores.argmin(1)
+        numbers = self.partition.split(cells.numbers, variables.ravel()[best], places[best])
+        return replace(parts[np.concatenate([best, best + count * tried])], numbers=numbers)
+
+    def _settle(self, cells: Cells) -> Cells:
+        """Close the cells whose bound is at most zero, give or take rounding, and return the others."""
+        closed = cells.bound <= cells.noise
+        if closed.any():
+            settled = cells[closed]
+            self._close(settled, self._mode)
+            if self._mode != Mode():
+                self._costly.append(settled)
+        return cells[~closed]
+
+    def _close(self, cells: Cells, mode: Mode) -> None:
+        for number, empty, weights in zip(cells.numbers.tolist(), cells.bound == -np.inf, cells.weights.tolist()):
+            self._leaves[number] = self.task.leaf(bool(empty), weights, mode)
+
+    def _try_squares(self) -> None:
+        """Each success earns further tries."""
+        task, cells = self.task, self.open
+        if not 0 < len(cells) <= self._squares_left or (mode := task.squares_mode) is None:
+            return
+        still_open = np.ones(len(cells), dtype=bool)
+        for index, number in enumerate(cells.numbers.tolist()):
+            forms = task.forms(cells.low[index, None], cells.high[index, None], mode)
+            found = find_squares(task.basis(mode), forms, 0, task.inequalities, self.deadline)
+            self._squares_left += 4 if found else -1
+            if found:
+                leaf = task.leaf(False, found.weights.tolist(), mode)
+                self._leaves[number] = replace(leaf, squares=found.rows, slacks=found.slacks)
+                still_open[index] = False
+        self.open = cells[still_open]
+
+
+def _cells(numbers: np.ndarray, low: np.ndarray, high: np.ndarray, verdicts: Verdicts) -> Cells:
+    return Cells(numbers, low, high, verdicts.bound, verdicts.noise, verdicts.weights, verdicts.slopes)
+
+
+def branch(search: Branching, most_cells: float, inspect: Callable[[Branching], bool]) -> bool:
+    """Advance until no cell is open, and say whether that was reached.
+
+    `inspect` is called at growing intervals, to look for a real violation. It stops the search by returning True.
+    """
+    next_size, next_round = 48, 14
+    while len(search.open):
+        if len(search.partition) > most_cells or monotonic() > search.deadline:
+            return False
+        if len(search.partition) >= next_size or search.rounds >= next_round:
+            if inspect(search):
+                return False
+            next_size, next_round = 4 * len(search.partition), search.rounds * 3 // 2 + 4
+        if len(search.open):
+            search.advance()
+    return True

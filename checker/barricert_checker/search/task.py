@@ -1,0 +1,125 @@
+"""One obligation, made ready for floats."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from math import comb
+
+import numpy as np
+
+from barricert_checker.kernel.obligations import Obligation
+from barricert_checker.search.enclosing import enclose
+from barricert_checker.search.forms import Basis, Forms, basis
+from barricert_checker.search.layers import compile_graph
+from barricert_checker.search.multipliers import Verdicts, judge
+from barricert_formats.approximate import approximate
+from barricert_formats.graph import Affine, Apply, Input, Node, Product, needed
+from barricert_formats.proof import Leaf
+
+_BATCH_NUMBERS = 1_000_000  # in the table of one batch
+_LARGEST_TABLE = 30_000_000  # for a single cell
+_KINKS = ("relu", "abs", "step")
+
+
+@dataclass(frozen=True)
+class Mode:
+    order: int = 1
+    linked: bool = False
+
+
+class Task:
+    def __init__(self, graph: Sequence[Node], obligation: Obligation) -> None:
+        self.graph, self.obligation = graph, obligation
+        self.inequalities = len(obligation.inequalities)
+        self.constraints = self.inequalities + len(obligation.equalities)
+        self._outputs = (obligation.goal, *obligation.inequalities, *obligation.equalities, *obligation.defined)
+        self.program = compile_graph(graph, self._outputs, len(obligation.bounds))
+        ends = sorted({node for bounds in obligation.bounds for node in bounds.lows + bounds.highs})
+        value = dict(zip(ends, approximate(graph, ends))).__getitem__
+        self.low = np.array([max(map(value, bounds.lows)) for bounds in obligation.bounds])
+        self.high = np.maximum([min(map(value, bounds.highs)) for bounds in obligation.bounds], self.low)
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """[batch, variables] to [batch, 1 + constraints]: the goal, the inequalities and the equalities."""
+        return self._folded(self.program.values(points).T).T
+
+    def basis(self, mode: Mode) -> Basis:
+        return basis(len(self.low) + mode.linked * len(self.obligation.factors), mode.order)
+
+    def batch(self, mode: Mode) -> int:
+        """How many cells to enclose at once."""
+        return max(_BATCH_NUMBERS // (max(self.program.rows, 16) * self.basis(mode).size), 1)
+
+    def forms(self, low: np.ndarray, high: np.ndarray, mode: Mode) -> Forms:
+        forms = enclose(self.program, low, high, self.basis(mode), self.obligation.factors if mode.linked else None)
+        return Forms(*map(self._folded, forms))
+
+    def judge(self, low: np.ndarray, high: np.ndarray, mode: Mode) -> Verdicts:
+        size = self.batch(mode)
+        parts = [
+            judge(self.basis(mode), self.forms(low[i : i + size], high[i : i + size], mode), self.inequalities)
+            for i in range(0, len(low), size)
+        ]
+        if len(parts) == 1:
+            return parts[0]
+        return Verdicts(*[np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Verdicts)])
+
+    def leaf(self, empty: bool, weights: list[float], mode: Mode) -> Leaf:
+        lambdas, mus = weights[: self.inequalities], weights[self.inequalities :]
+        for multipliers in (lambdas, mus):
+            while multipliers and not multipliers[-1]:
+                multipliers.pop()
+        return Leaf(empty, tuple(lambdas), tuple(mus), mode.order, mode.linked)
+
+    @cached_property
+    def relevant(self) -> np.ndarray:
+        """For each variable, whether anything depends on it."""
+        nodes = [self.graph[position] for position in needed(self.graph, self._outputs)]
+        return np.isin(np.arange(len(self.low)), [node.index for node in nodes if isinstance(node, Input)])
+
+    @cached_property
+    def mode(self) -> Mode:
+        """The tightest forms that cost the kernel no more than the cells that they save."""
+        variables, functions = len(self.low), len(self.obligation.factors)
+        degree, kinks = self._shape
+        if functions > 12:  # a network
+            return Mode(1, 2 * kinks > functions and self._fits(Mode(1, True)))
+        order = max(d for d in (1, 2, 3) if d == 1 or (d <= degree and comb(variables + d, d) <= (0, 0, 120, 60)[d]))
+        return Mode(order, functions > 0 and comb(variables + functions + order, order) <= 60)
+
+    @cached_property
+    def squares_mode(self) -> Mode | None:
+        """The forms for a sum of squares, where splitting alone would be slow and one may help."""
+        if self.relevant.sum() < 4 or self._shape[0] < 2:
+            return None
+        modes = (Mode(2, bool(self.obligation.factors)), Mode(2))
+        return next((mode for mode in modes if self._fits(mode) and self.basis(mode).factors <= 400), None)
+
+    @cached_property
+    def _shape(self) -> tuple[int, int]:
+        """The degree, taking each function for a line, and the number of kinks."""
+        degrees: dict[int, int] = {}
+        kinks = 0
+        for position in needed(self.graph, self._outputs):
+            node = self.graph[position]
+            if isinstance(node, Affine):
+                degrees[position] = max(map(degrees.__getitem__, node.sources), default=0)
+            elif isinstance(node, Product):
+                degrees[position] = min(degrees[node.left] + degrees[node.right], 99)
+            elif isinstance(node, Apply):
+                degrees[position] = degrees[node.argument]
+                kinks += node.function in _KINKS
+            else:
+                degrees[position] = isinstance(node, Input)
+        return max(degrees.values()), kinks
+
+    def _fits(self, mode: Mode) -> bool:
+        factors = len(self.low) + mode.linked * len(self.obligation.factors)
+        return self.program.rows * comb(factors + mode.order, mode.order) <= _LARGEST_TABLE
+
+    def _folded(self, rows: np.ndarray) -> np.ndarray:
+        """Drop the nodes that need only be defined. Where one is not, neither is the goal."""
+        if self.obligation.defined:
+            with np.errstate(all="ignore"):
+                rows[0] += 0 * rows[1 + self.constraints :].sum(0)
+        return rows[: 1 + self.constraints]
