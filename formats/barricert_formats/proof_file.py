@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -79,7 +80,7 @@ def _document(data: bytes) -> object:
     """The JSON value. Steps are built as they are read, which keeps a large proof small in memory."""
     if len(data) > limits.PROOF_BYTES:
         _refuse(f"the file is beyond the limit of {limits.PROOF_BYTES:,} bytes")
-    if data.count(b"{") > limits.PROOF_STEPS + 3 or data.count(b"[") > 3 * limits.PROOF_STEPS:
+    if data.count(b"{") > limits.PROOF_STEPS + 3 or max(map(data.count, (b"[", b":"))) > 3 * limits.PROOF_STEPS:
         _refuse(f"the proof is beyond the limit of {limits.PROOF_STEPS:,} steps")
     if data.count(b",") > limits.PROOF_NUMBERS:
         _refuse(f"the proof is beyond the limit of {limits.PROOF_NUMBERS:,} numbers")
@@ -99,7 +100,7 @@ def _object(pairs: list[tuple[str, Any]]) -> object:
     fields = dict(pairs)
     if len(fields) != len(pairs):
         keys = sorted(key for key, _ in pairs)
-        _refuse(f"the key {_shown(next(a for a, b in zip(keys, keys[1:]) if a == b))} stands twice in one object")
+        _refuse(f"the key {_shown(next(a for a, b in pairwise(keys) if a == b))} stands twice in one object")
     if not (type(fields.get("cut")) is int or fields.get("leaf") in ("holds", "empty")):
         return fields
     try:
