@@ -1,0 +1,171 @@
+"""The layers of a picture. Each draws one thing and gives the entries that it needs in the legend."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Polygon
+from matplotlib.patheffects import withStroke
+from numpy.lib.stride_tricks import sliding_window_view
+
+from barricert.plots import style
+from barricert.plots.curves import Curve
+from barricert.plots.regions import Grid, View, section, shadow
+from barricert_checker.search.shapes import Shape
+from barricert_checker.search.system import System
+
+Cell = tuple[Sequence[float], Sequence[float], bool]  # low, high, and whether its leaf claims it empty
+
+_MOST_VECTOR_CELLS = 3000
+
+
+def flow(axes: Axes, view: View, system: System) -> list[Artist]:
+    """Streamlines, or in discrete time an arrow towards each state's successor."""
+
+    def motion(states: np.ndarray) -> np.ndarray:
+        flat = view.plane.flatten(system.motion(states), 1.0)
+        return np.where(system.in_domain(states)[:, None], flat, np.nan)
+
+    discrete = system.problem.discrete
+    grid = view.grid(motion, 17 if discrete else 120)
+    scaled = np.ma.masked_invalid(grid.values / view.size)
+    speed = np.ma.hypot(scaled[..., 0], scaled[..., 1])
+    if not speed.filled(0).any():
+        return []
+    if discrete:
+        arrows = scaled * view.size * min(1, 0.033 / np.ma.median(speed[speed > 0]))
+        arrows /= np.ma.maximum(np.ma.hypot(*(arrows / view.size).transpose(2, 0, 1)) / 0.05, 1)[..., None]
+        shape: dict[str, Any] = {
+            "width": 0.0022,
+            "headwidth": 4.5,
+            "headlength": 5,
+            "angles": "xy",
+            "scale_units": "xy",
+            "scale": 1,
+        }
+        axes.quiver(grid.u, grid.v, arrows[..., 0], arrows[..., 1], color=style.FLOW, zorder=3, **shape)
+    else:
+        heading = scaled / speed[..., None] * view.size
+        heading[_near_rest(scaled.filled(0))] = np.ma.masked
+        u, v = (np.linspace(axis[0], axis[-1], len(axis)) - axis[0] for axis in (grid.u, grid.v))
+        axes.streamplot(
+            *(u, v, heading[..., 0], heading[..., 1]),
+            transform=style.shifted(axes, view.corners[0]),
+            color=style.FLOW,
+            linewidth=0.6,
+            density=0.9,
+            arrowsize=0.7,
+            minlength=0.15,
+            zorder=3,
+        )
+    label = "direction of a step" if discrete else "flow"
+    return [Line2D([], [], color=style.FLOW, linewidth=0.9, marker=">", markersize=3.5, label=label)]
+
+
+def outside(axes: Axes, view: View, system: System) -> list[Artist]:
+    """Cover what lies beyond the domain."""
+    if not system.domain.surfaces and not view.plane.is_slice and (system.low < system.high).all():
+        return []
+    grid = view.grid(lambda states: system.domain.violation(states) - system.tolerance, 300)
+    grid = Grid(grid.u, grid.v, -np.nan_to_num(grid.values, nan=1.0))
+    if not (grid.values < -1e-9).any() or not (grid.values >= 0).any():
+        return []
+    _fill(axes, grid, to_rgba(style.OUTSIDE), zorder=4)
+    axes.contour(grid.u, grid.v, grid.values, [0], colors=[style.MUTED], linewidths=0.8, zorder=4)
+    return [Patch(facecolor=style.OUTSIDE, edgecolor=style.MUTED, linewidth=0.8, label="outside the domain")]
+
+
+def barrier(axes: Axes, view: View, values: Callable[[np.ndarray], np.ndarray], system: System) -> list[Artist]:
+    """The side B <= 0, and the zero level."""
+    grid = view.grid(lambda states: np.where(system.domain.violation(states) < 0.02, values(states), np.nan), 400)
+    grid = Grid(grid.u, grid.v, np.ma.masked_invalid(grid.values))
+    entries: list[Artist] = []
+    if np.ma.filled(grid.values <= 0, False).any():
+        _fill(axes, grid, to_rgba(style.SAFE), zorder=1)
+        entries.append(Patch(facecolor=style.SAFE, label="B ≤ 0"))
+    if entries and np.ma.filled(grid.values > 0, False).any():
+        axes.contour(grid.u, grid.v, grid.values, [0], colors=[style.INK], linewidths=2, zorder=7)
+        entries.insert(0, Line2D([], [], color=style.INK, linewidth=2, label="barrier, B = 0"))
+    return entries
+
+
+def sets(axes: Axes, view: View, shapes: Sequence[Shape], colour: str, label: str, hatch: str = "") -> list[Artist]:
+    """Each set where the plane meets it. One that a slice misses is shown by the outline of its projection."""
+    face, entries = to_rgba(colour, 0.3), {}
+    for shape in shapes:
+        grid = section(view, shape)
+        if grid is not None:
+            _fill(axes, grid, face, zorder=5, hatch=hatch)
+            if (grid.values > 0).any():
+                axes.contour(grid.u, grid.v, grid.values, [0], colors=[colour], linewidths=1.3, zorder=5)
+            if np.ptp(grid.u) < 0.012 * view.size[0] and np.ptp(grid.v) < 0.012 * view.size[1]:
+                axes.plot(grid.u.mean(), grid.v.mean(), "o", color=colour, markersize=7, zorder=8, clip_on=False)
+            entries[label] = Patch(facecolor=face, edgecolor=colour, linewidth=1.3, hatch=hatch, label=label)
+        elif view.plane.is_slice and len(outline := shadow(view, shape)):
+            off = f"{label}, off the slice"
+            axes.add_patch(Polygon(outline, fill=False, edgecolor=colour, linestyle="--", linewidth=1.2, zorder=5))
+            entries[off] = Patch(fill=False, edgecolor=colour, linestyle="--", linewidth=1.2, label=off)
+    return list(entries.values())
+
+
+def cells(axes: Axes, view: View, leaves: Sequence[Cell], system: System) -> list[Artist]:
+    """The cells of the flow condition that the plane meets, at the middle of the disturbances' ranges."""
+    if not leaves:
+        return []
+    low, high, empty = (np.array(column) for column in zip(*leaves))
+    n, middle = len(system.low), system.disturbance_center
+    corners = view.plane.cut(low[:, :n], high[:, :n])
+    met = (corners[:, 0] <= corners[:, 1]).all(axis=1) & ((low[:, n:] <= middle) & (middle <= high[:, n:])).all(axis=1)
+    corners = np.clip(corners, *view.corners)
+    rectangles = corners[:, [[0, 0], [1, 0], [1, 1], [0, 1]], [0, 1]]
+    width = 0.7 if met.sum() < 400 else 0.3
+    held, clear = ("B(f) ≤ 0", "B > 0") if system.problem.discrete else ("dB/dt < 0 where B = 0", "B ≠ 0")
+    entries: list[Artist] = []
+    for chosen, opacity, claim in ((met & ~empty, 0.17, held), (met & empty, 0.0, clear)):
+        if chosen.any():
+            face = to_rgba(style.CELL, opacity)
+            many = bool(chosen.sum() > _MOST_VECTOR_CELLS)
+            look: dict[str, Any] = {"edgecolors": style.CELL, "linewidths": width, "zorder": 2, "rasterized": many}
+            axes.add_collection(PolyCollection(list(rectangles[chosen]), facecolors=[face], **look))
+            entries.append(Patch(facecolor=face, edgecolor=style.CELL, linewidth=0.7, label=f"cell: {claim}"))
+    return entries
+
+
+def trajectories(axes: Axes, view: View, curves: Sequence[Curve], discrete: bool) -> list[Artist]:
+    look = style.trajectory(discrete)
+    for curve in curves:
+        points = view.plane.flatten(curve.states, curve.times)
+        axes.plot(*points.T, zorder=6, **look)
+        axes.plot(*points[0], "o", color=style.TRAJECTORY, markersize=2.6, zorder=6)
+    return [Line2D([], [], label="simulated trajectories", **look)] if curves else []
+
+
+def failure(axes: Axes, view: View, curve: Curve, discrete: bool) -> list[Artist]:
+    """An unsafe trajectory, with a star at its end, or a counterexample, which is the star alone."""
+    points = view.plane.flatten(curve.states, curve.times)
+    star: dict[str, Any] = {"marker": "*", "markeredgecolor": "white", "markeredgewidth": 0.8, "color": style.FAILURE}
+    axes.plot(*points[-1], markersize=17, zorder=10, clip_on=False, **star)
+    if len(points) == 1:
+        return [Line2D([], [], linestyle="", label="counterexample", markersize=13, **star)]
+    look = style.trajectory(discrete)
+    look.update(color=style.FAILURE, linewidth=2.2, alpha=1, markersize=5)
+    axes.plot(*points.T, zorder=9, path_effects=[withStroke(linewidth=4, foreground="white")], **look)
+    axes.plot(*points[0], "o", color=style.FAILURE, markeredgecolor="white", markersize=7, zorder=9, clip_on=False)
+    return [Line2D([], [], label="unsafe trajectory", **look)]
+
+
+def _near_rest(motion: np.ndarray) -> np.ndarray:
+    """Where both components change sign close by. A streamline there would circle until it made a blot."""
+    windows = sliding_window_view(np.pad(motion, ((3, 3), (3, 3), (0, 0)), mode="edge"), (7, 7), axis=(0, 1))
+    return ((windows.min(axis=(3, 4)) < 0) & (windows.max(axis=(3, 4)) > 0)).all(axis=2)
+
+
+def _fill(axes: Axes, grid: Grid, colour: tuple[float, ...], zorder: int, hatch: str = "") -> None:
+    """Colour where the grid is at most zero."""
+    levels = [2 * min(float(grid.values.min()), 0) - 1e-300, 0]
+    axes.contourf(grid.u, grid.v, grid.values, levels, colors=[colour], hatches=[hatch], zorder=zorder)

@@ -1,0 +1,135 @@
+"""One HTML page for a reviewer. It runs no script and loads nothing, and all text is escaped."""
+
+from base64 import b64encode
+from collections.abc import Iterable, Iterator
+from html import escape
+from importlib.metadata import version
+
+from barricert.plots import style
+from barricert.plots.figure import headline, notes, picture
+from barricert.plots.plane import Plane
+from barricert.plots.subject import Subject
+from barricert_checker.terminal.report import Row, counterexample_rows
+from barricert_formats.certificate import digest
+from barricert_formats.describe import describe
+from barricert_formats.problem import Problem
+from barricert_formats.wording import counted, printable
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = f"""
+body {{ font: 16px/1.5 system-ui, sans-serif; color: {style.INK}; background: white; margin: 0 }}
+main {{ max-width: 46rem; margin: 0 auto; padding: 2rem 1rem; overflow-wrap: anywhere }}
+h1 {{ font-size: 1.9rem; line-height: 1.2; margin: 0 0 1rem }}
+h2 {{ font-size: 1.15rem; margin: 2rem 0 .5rem; break-after: avoid }}
+#verdict {{ border-left: 5px solid; padding: .6rem 1rem; background: #f5f7f9; font-size: 1.1rem; font-weight: 600 }}
+.warning {{ border-left: 5px solid {style.CELL}; padding: .5rem 1rem; background: #fdf7e8 }}
+img {{ display: block; width: 100% }}
+table {{ border-collapse: collapse; width: 100% }}
+th, td {{ text-align: left; vertical-align: top; padding: .35rem 1rem .35rem 0; border-top: 1px solid #dde2e7 }}
+th {{ font-weight: 600; width: 22%; overflow-wrap: normal }}
+td {{ white-space: pre-line }}
+pre, .hashes td {{ font: .82rem/1.5 ui-monospace, monospace }}
+pre {{ background: #f5f7f9; padding: 1rem; white-space: pre-wrap }}
+footer, .aside {{ color: {style.MUTED}; font-size: .9rem }}
+footer {{ margin-top: 2rem }}
+"""
+_SCOPES = {
+    "while-in-domain": "The proof says nothing of a trajectory once it has left the domain.",
+    "all-time": "The proof covers every trajectory from the initial set, for ever.",
+}
+
+
+def report(subject: Subject, plane: Plane) -> str:
+    name = escape(printable(subject.files.problem.name))
+    return "\n".join(
+        [
+            '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            f"<title>{name}: {subject.result.verdict}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<main>",
+            f"<h1>{name}</h1>",
+            *_body(subject, plane),
+            "</main>\n</body>\n</html>\n",
+        ]
+    )
+
+
+def _body(subject: Subject, plane: Plane) -> Iterator[str]:
+    result, problem, certificate = subject.result, subject.files.problem, subject.files.certificate
+    yield f'<p id="verdict" style="color: {style.VERDICTS[result.verdict]}">{escape(headline(subject))}</p>'
+    for warning in result.warnings:
+        yield f'<p class="warning">Warning: {_text(warning)}</p>'
+    yield "<h2>The claim</h2>" if result.proved else "<h2>The claim, which is not proved</h2>"
+    yield f"<p>{escape(_claim(problem, result.scope))}</p>"
+    yield _table(_findings(subject))
+
+    image = b64encode(picture(subject, plane, "svg", titled=False)).decode()
+    description = " ".join(["The sets and the flow.", *notes(subject, plane)])
+    yield f'<h2>Picture</h2>\n<img alt="{escape(description)}" src="data:image/svg+xml;base64,{image}">'
+    yield '<p class="aside">The picture is drawn in floating point, and is no part of any proof.</p>'
+
+    if result.margins:
+        yield "<h2>Margins</h2>"
+        yield _table(_margins(subject))
+        yield '<p class="aside">A margin is the least room that any cell had. It scales with B.</p>'
+    yield f"<h2>The problem, as it was read</h2>\n<pre>{escape(describe(problem))}</pre>"
+    digests = certificate.digests() if certificate else {name: digest(data) for name, data in problem.files.items()}
+    yield f'<h2>SHA-256 of the files</h2>\n<div class="hashes">{_table(digests.items())}</div>'
+    means = "a simulation run" if result.verdict == "unsafe" or not certificate else "a check run"
+    yield (
+        f"<footer>The verdict comes from {means} by barricert {escape(version('barricert'))} as it wrote this page. "
+        "A page can be edited: to be sure of a proof, run <code>barricert check</code> on the certificate.</footer>"
+    )
+
+
+def _claim(problem: Problem, scope: str | None) -> str:
+    ending = "ever enters the unsafe set or leaves the domain"
+    if scope != "all-time":
+        ending = "enters the unsafe set before it leaves the domain"
+    claim = f"No trajectory of the model below that starts in the initial set {ending}"
+    if problem.disturbances:
+        claim += ", whatever values in their ranges the disturbances take at each moment"
+    if problem.document.get("controllers") and not problem.discrete:
+        claim += ". Controllers are taken to act continuously"
+    return f"{claim}."
+
+
+def _findings(subject: Subject) -> Iterator[Row]:
+    result = subject.result
+    if result.scope:
+        yield "scope", f"{result.scope}. {_SCOPES[result.scope]}"
+    if subject.proof is not None:
+        conditions = _conditions(subject.files.problem)
+        yield "barrier", "; ".join(conditions[name] for name in ("initial", "unsafe", "flow"))
+        how = "The stored proof was replayed" if result.proof == "replayed" else "A new proof was found and checked"
+        yield "proof", f"{how}: {counted(result.cells, 'cell')}, in {subject.proof.precision}-bit interval arithmetic"
+    if result.reason:
+        yield "reason", result.reason
+    if result.counterexample:
+        yield from counterexample_rows(result.counterexample)
+
+
+def _conditions(problem: Problem) -> dict[str, str]:
+    return {
+        "initial": "B ≤ 0 on the initial set",
+        "unsafe": "B > 0 on the unsafe set",
+        "flow": "B ≤ 0 after a step from where B ≤ 0" if problem.discrete else "dB/dt < 0 wherever B = 0",
+        "boundary": "the flow stays in the domain where B ≤ 0",
+    }
+
+
+def _margins(subject: Subject) -> Iterator[Row]:
+    conditions = _conditions(subject.files.problem)
+    for name, margin in subject.result.margins.items():
+        meaning = conditions.get(name.partition("[")[0])
+        yield name, f"{margin:.3g}" + (f", for {meaning}" if meaning else "")
+
+
+def _table(rows: Iterable[Row]) -> str:
+    lines = (f"<tr><th>{_text(label)}</th><td>{_text(value)}</td></tr>" for label, value in rows)
+    return "\n".join(["<table>", *lines, "</table>"])
+
+
+def _text(text: str) -> str:
+    """Text as markup that shows just that text, with its control characters spelled out."""
+    return escape("\n".join(map(printable, text.split("\n"))))

@@ -1,0 +1,219 @@
+"""Pictures and reports, of barriers that are written by hand so that the right picture is known."""
+
+import base64
+import hashlib
+import os
+import re
+import shutil
+import subprocess
+import time
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgb
+from matplotlib.contour import ContourSet
+from matplotlib.image import imread
+
+import barricert
+from barricert.plots import plot, style
+from barricert.plots.figure import draw
+from barricert.plots.slicing import choose_plane
+from barricert.plots.subject import examine, read_source
+from barricert_checker.search.system import System
+from barricert_checker.settings import Settings
+from barricert_formats.errors import InputError
+from barricert_formats.onnx import Writer
+from barricert_formats.problem_file import parse_problem, read_problem
+from barricert_trainer.falsify import falsify
+from small_problems import BENCHMARKS, problem_text
+
+NAME = "<script>alert(1)</script> $x^$ a|b [red] &lt;"
+SPIRAL = {"x": "y - x", "y": "-x - y"}
+INNER, OUTER = "ball = { center = [0, 0], radius = 0.5 }", 'where = "x >= 1.5"'
+SAFE = problem_text(SPIRAL, INNER, OUTER, top=f"name = '{NAME}'")
+DRIFT = problem_text({"x": "1", "y": "0"}, INNER, OUTER)
+
+
+def folder(path, text, states=2, level=1.0):
+    """The problem, with B = |x|^2 - level and no proof."""
+    writer = Writer(states)
+    barrier = writer.dense(writer.activate("square", writer.input), [[1.0] * states], [-level])
+    path.mkdir(parents=True, exist_ok=True)
+    (path / "problem.toml").write_text(text, encoding="utf-8")
+    (path / "barrier.onnx").write_bytes(writer.finish(barrier))
+    return path
+
+
+def svg_text(data):
+    return " ".join("".join(node.itertext()) for node in ElementTree.fromstring(data).findall(".//{*}text"))
+
+
+def drawn(source, **choice):
+    output = source.parent / "picture.svg"
+    return plot(source, output, **choice), svg_text(output.read_bytes())
+
+
+def main_axes(source):
+    subject = examine(read_source(source), Settings())
+    with style.applied(""):
+        return draw(subject, choose_plane(subject.system, None, {}, subject.focus), True).axes[0]
+
+
+def outline(axes, colour):
+    lines = [part for part in axes.collections if isinstance(part, ContourSet) and not part.filled]
+    return np.vstack([line.get_paths()[0].vertices for line in lines if line.colors == [colour]])
+
+
+class Page(HTMLParser):
+    def __init__(self, markup):
+        super().__init__()
+        self.tags, self.text = [], []
+        self.feed(markup)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text.append(data)
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    source = folder(tmp_path_factory.mktemp("report"), SAFE)
+    assert plot(source, source / "report.html").proved
+    return source / "report.html"
+
+
+def test_the_zero_level_the_sets_and_the_cells_are_where_they_belong(tmp_path):
+    axes = main_axes(folder(tmp_path, SAFE))
+    assert np.hypot(*outline(axes, style.INK).T) == pytest.approx(1, abs=1e-3)
+    assert np.hypot(*outline(axes, style.INITIAL).T) == pytest.approx(0.5, abs=1e-3)
+    assert outline(axes, style.UNSAFE).min(axis=0) == pytest.approx([1.5, -2], abs=0.02)
+    cells = [path for part in axes.collections if type(part) is PolyCollection for path in part.get_paths()]
+    assert sum(np.ptp(cell.vertices, axis=0).prod() for cell in cells) == pytest.approx(16)
+
+
+def test_a_counterexample_is_marked_where_the_condition_fails(tmp_path):
+    (star,) = (line for line in main_axes(folder(tmp_path, SAFE, level=3)).lines if line.get_marker() == "*")
+    ((x, y),) = star.get_xydata()
+    assert x >= 1.5 and x**2 + y**2 <= 3
+
+
+@pytest.mark.parametrize(("suffix", "mark"), [("PNG", b"\x89PNG"), ("pdf", b"%PDF")])
+def test_each_format_is_written_whatever_the_name_and_the_users_settings(tmp_path, suffix, mark):
+    with matplotlib.rc_context({"text.usetex": True}):
+        plot(folder(tmp_path, SAFE.replace("[red]", "振り子")), tmp_path / "new" / f"picture.{suffix}")
+    assert (tmp_path / "new" / f"picture.{suffix}").read_bytes().startswith(mark)
+
+
+def test_a_name_is_plain_text_and_the_picture_repeats(tmp_path):
+    result, text = drawn(folder(tmp_path / "in", SAFE))
+    first = (tmp_path / "picture.svg").read_bytes()
+    assert result.scope == "all-time" and NAME in text and "proved: safe for all time" in text
+    drawn(tmp_path / "in")
+    assert (tmp_path / "picture.svg").read_bytes() == first
+
+
+def test_the_report_states_the_claim_and_the_hashes_and_loads_nothing(report):
+    page = Page(report.read_text(encoding="utf-8"))
+    text = "".join(page.text)
+    links = [value for _, attributes in page.tags for key, value in attributes.items() if key in ("src", "href")]
+    assert "ever enters the unsafe set or leaves the domain" in text and "dx/dt = y - x" in text and "Margins" in text
+    for name in ("problem.toml", "barrier.onnx"):
+        assert hashlib.sha256((report.parent / name).read_bytes()).hexdigest() in text
+    assert [link.partition(",")[0] for link in links] == ["data:image/svg+xml;base64"]
+    assert "barrier, B = 0" in svg_text(base64.b64decode(links[0].partition(",")[2]))
+    assert NAME in page.text and "script" not in [tag for tag, _ in page.tags]
+
+
+def test_a_real_browser_shows_the_name_as_text_and_draws_the_picture(report, tmp_path):
+    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if browser is None:
+        pytest.skip("no Chromium or Chrome on the PATH")
+    quiet = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+    flags = [*quiet.split(), "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path}"]
+    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    flags += ["--headless", "--dump-dom", f"--screenshot={tmp_path / 'shot.png'}", "--window-size=900,1600"]
+    page = Page(subprocess.run([browser, *flags, report.as_uri()], capture_output=True, timeout=120).stdout.decode())
+    assert NAME in page.text and "script" not in [tag for tag, _ in page.tags]
+    safe_side = np.abs(imread(tmp_path / "shot.png")[..., :3] - to_rgb(style.SAFE)).max(axis=2) < 0.1
+    unsafe_edge = np.abs(imread(tmp_path / "shot.png")[..., :3] - to_rgb(style.UNSAFE)).max(axis=2) < 0.1
+    assert safe_side.sum() > 10_000 and unsafe_edge.sum() > 100
+
+
+def test_the_reports_verdict_is_not_taken_from_the_stored_proof(tmp_path):
+    source = folder(tmp_path, SAFE)
+    assert barricert.check(source, save_proof=source / "proof.json").proved
+    (source / "problem.toml").write_text(SAFE.replace("y - x", "y + 3*x"), encoding="utf-8")
+    assert plot(source, tmp_path / "report.html").verdict == "refuted"
+    assert re.search('id="verdict"[^>]*>refuted', (tmp_path / "report.html").read_text(encoding="utf-8"))
+
+
+def test_an_attempt_shows_its_trajectory_only_while_that_is_unsafe(tmp_path):
+    attempt = folder(tmp_path / "out" / "attempt", DRIFT)
+    (attempt / "trajectory.csv").write_text(falsify(parse_problem(DRIFT), 0, time.monotonic() + 60, 0).csv())
+    result, text = drawn(tmp_path / "out")
+    assert result.verdict == "unsafe" and "unsafe trajectory" in text
+    result, text = drawn(folder(attempt, SAFE))
+    assert result.proved and "unsafe trajectory" not in text and "trajectory.csv is left out" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("path", sorted(BENCHMARKS.glob("paper/*.toml")), ids=lambda path: path.stem)
+def test_the_chosen_plane_meets_an_initial_and_an_unsafe_set(path):
+    system = System(read_problem(path))
+    plane = choose_plane(system, None, {}, None)
+    low, high = plane.flatten(np.array([system.low, system.high]))
+    states = plane.lift(np.random.default_rng(0).uniform(low, high, (20_000, 2)))
+    assert all(any(shape.contains(states).any() for shape in shapes) for shapes in (system.initial, system.unsafe))
+
+
+def test_a_slice_is_labelled_and_a_set_that_it_misses_is_outlined(tmp_path):
+    text = problem_text(SPIRAL | {"θ": "-θ"}, "ball = { center = [0, 0, 0], radius = 0.5 }", OUTER)
+    _, text = drawn(folder(tmp_path / "in", text, 3), axes=["θ", "x"], at={"y": 0.75})
+    assert "A slice of 3 states:  y = 0.75" in text and "initial set, off the slice" in text and "B(x(t))" in text
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        (problem_text({"x": "x/2"}, "box = { x = [0, 0] }", OUTER, top="time = 'discrete'"), "direction of a step"),
+        (problem_text({"x": "0", "y": "0"}, 'where = ["y == x^2", "x <= 1"]', OUTER), "initial set"),
+        (problem_text({"x": "-sqrt(x)", "y": "-1/y"}, "box = { x = [0.5, 1] }", OUTER), "flow"),
+        (problem_text(SPIRAL, INNER, OUTER, domain='x = [-2, 2]\ny = [-2, 2]\nwhere = "x^2 + y^2 <= 4"'), "outside"),
+        (
+            problem_text(
+                SPIRAL,
+                "box = { x = [1e9, 1000000000.1] }",
+                'where = "x >= 1000000001"',
+                domain="[999999998, 1000000002]",
+            ),
+            "flow",
+        ),
+    ],
+    ids=["one discrete state", "no motion and a curve", "undefined flow", "round domain", "far away"],
+)
+def test_a_problem_with_no_barrier_is_drawn(tmp_path, text, shown):
+    (tmp_path / "odd.toml").write_text(text)
+    result, text = drawn(tmp_path / "odd.toml")
+    assert result.verdict == "unknown" and "no barrier yet" in text and shown in text
+
+
+@pytest.mark.parametrize(
+    ("name", "choice", "message"),
+    [
+        ("picture.gif", {}, "End it in .png"),
+        ("picture.png", {"axes": ["x1", "x22"]}, "Did you mean 'x2'"),
+        ("picture.png", {"axes": ["x1", "x1"]}, "two different states"),
+        ("picture.png", {"axes": ["x1", "x2"], "at": {"x2": 0}}, "is on an axis"),
+        ("picture.png", {"at": {"x3": 7}}, "from -2 to 2"),
+        ("picture.png", {"at": {"x2": 0, "x3": 0}}, "needs two states"),
+    ],
+)
+def test_a_bad_choice_is_refused_and_writes_nothing(tmp_path, name, choice, message):
+    with pytest.raises(InputError, match=message):
+        plot(BENCHMARKS / "paper" / "lyapunov.toml", tmp_path / name, **choice)
+    assert not any(tmp_path.iterdir())
