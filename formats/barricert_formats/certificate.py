@@ -87,6 +87,8 @@ def barrier_path(path: Path) -> Path:
 def with_proof(certificate: Certificate, path: Path | None) -> Certificate:
     if path is None:
         return certificate
+    if not os.path.lexists(path):
+        return replace(certificate, proof=None, unread=f"there is no {path}")
     try:
         return replace(certificate, proof=read_proof(path), unread=None)
     except InputError as error:

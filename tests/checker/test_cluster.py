@@ -65,6 +65,7 @@ def test_verdicts_on_the_cluster_equal_the_local_ones(cluster, sent, tmp_path):
         assert sent
     words = ["train", ROOT / "examples" / "pendulum.toml", "-o", tmp_path / "out"]
     assert answer(*words, "--scheduler", cluster.scheduler_address) == answer(*words)
+    assert run("check", tmp_path / "out").code == 0
 
 
 @pytest.mark.parametrize(("text", "right"), [(DECAY, "proved"), (LEAKY, "refuted")], ids=["true", "false"])

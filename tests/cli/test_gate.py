@@ -80,6 +80,14 @@ def test_a_weaker_scope_is_a_regression(certificates):
     assert (code, entries["a"]["regressions"]) == (1, ["its scope fell from all-time to while-in-domain"])
 
 
+def test_a_scope_that_still_holds_is_no_regression_for_being_costly(certificates, monkeypatch):
+    monkeypatch.setattr("barricert_checker.checking.deciding._BOUNDARY_STATES", 0)
+    (certificates / "a" / "proof.json").unlink()
+    assert gate()[1]["a"]["scope"] == "while-in-domain"
+    code, entries = gate(*BASELINE)
+    assert (code, entries["a"]["scope"]) == (0, "all-time")
+
+
 def test_a_missing_certificate_is_a_regression_and_a_new_one_is_not(certificates):
     shutil.copytree(certificates / "a", certificates / "c")
     assert gate(*BASELINE)[0] == 0

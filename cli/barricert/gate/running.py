@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from barricert.gate.baseline import SCOPES, Record, dump_baseline, key, read_baseline
@@ -70,6 +70,11 @@ def run_gate(
     if baseline is None:
         return Outcome([Entry(folder.as_posix(), found[folder].result, found[folder].changed) for folder in folders])
     names = {folder: key(folder, baseline) for folder in folders}
+    # Unasked, the stronger scope gets only a small budget, which a changed system may need more than.
+    weaker = [folder for folder, name in names.items() if _is_weaker(found[folder].record, old.get(name))]
+    if weaker:
+        again = examine_all(weaker, replace(settings, all_time=True), jobs, scheduler)
+        found.update({folder: examined for folder, examined in again if examined.record or examined.result.fault})
     entries = [_compared(folder, found[folder], old.get(names[folder])) for folder in folders]
     entries += [_missing(baseline.parent / name) for name in sorted(old.keys() - names.values())]
     if not update:
@@ -99,11 +104,15 @@ def _regressions(now: Record | None, old: Record) -> Iterator[str]:
     if now is None:
         yield "it is no longer proved"
         return
-    if SCOPES.index(now.scope) < SCOPES.index(old.scope):
+    if _is_weaker(now, old):
         yield f"its scope fell from {old.scope} to {now.scope}"
     parts = [part for part in {**now.claim, **old.claim} if now.claim.get(part) != old.claim.get(part)]
     if parts:
         yield f"its claim changed: {', '.join(_CLAIMED.get(part, part) for part in parts)}"
+
+
+def _is_weaker(now: Record | None, old: Record | None) -> bool:
+    return now is not None and old is not None and SCOPES.index(now.scope) < SCOPES.index(old.scope)
 
 
 def _missing(folder: Path) -> Entry:
