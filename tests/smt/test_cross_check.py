@@ -169,6 +169,14 @@ def test_domain_constraint_is_a_face():
     assert not holds("boundary-where-1", plane(domain=disc, flow=("y", "-x")), linear(1, 0, 1))
 
 
+def test_initial_set_must_lie_in_the_domain():
+    assert holds("boundary-initial-1", plane("box = { x = [0, 3] }"), linear(1, 0, 1))
+    assert not holds("boundary-initial-1", plane(f'box = {{ x = [0, "3 + {TINY}"] }}'), linear(1, 0, 1))
+    ball, disc = "ball = {{ center = [0.6, 0.8], radius = {} }}", 'where = ["x^2 + y^2 <= 4"]'
+    assert holds("boundary-initial-1", plane(ball.format(1), disc), linear(1, 0, 1))
+    assert not holds("boundary-initial-1", plane(ball.format(1.001), disc), linear(1, 0, 1))
+
+
 def test_discrete_step_must_stay_in_the_domain():
     assert holds("boundary", line(head=DISCRETE, flow="-x"))
     assert not holds("boundary", line(head=DISCRETE, flow=f"-x + {TINY}"))
@@ -190,7 +198,7 @@ def test_what_is_inexpressible_is_named_and_not_exported():
         (line(domain='x = ["-pi", 3]'), barrier(), "pi stands in the domain"),
         (line(), barrier("h = Tanh(x)"), "tanh stands in the barrier"),
     ):
-        assert set(smt.cross_check(problem, network, all_time=True).values()) == {smt.Opinion("inexpressible", why)}
+        assert set(smt.cross_check(problem, network).values()) == {smt.Opinion("inexpressible", why)}
         assert smt.queries(problem, network) == {}
 
 

@@ -129,6 +129,9 @@ def list_queries(problem: Problem, network: Network, all_time: bool) -> Iterator
         yield Query("defined", "defined", _undefined)
     if not all_time:
         return
+    for index, region in enumerate(problem.initial, 1):
+        if region.ball or region.zonotope or any(region.box):
+            yield Query(f"boundary-initial-{index}", "boundary", partial(_starts_outside, region))
     if problem.discrete:
         yield Query("boundary", "boundary", _jumps_out)
         return
@@ -161,6 +164,15 @@ def _flows_across(setting: Setting) -> str:
 def _jumps_across(setting: Setting) -> str:
     setting.moving("<=")
     return f"(> {setting.barrier(setting.next)} 0.0)"
+
+
+def _starts_outside(region: Region, setting: Setting) -> str:
+    """A state that the region does not limit ranges over the domain."""
+    setting.in_region(region)
+    for state, own, whole in zip(setting.states, region.box, setting.problem.domain):
+        if not (own or region.ball or region.zonotope):
+            setting.within(state, whole)
+    return setting.outside(setting.states.__getitem__)
 
 
 def _jumps_out(setting: Setting) -> str:
