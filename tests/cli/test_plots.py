@@ -140,7 +140,7 @@ def test_a_real_browser_shows_the_name_as_text_and_draws_the_picture(report, tmp
     flags += ["--headless", "--dump-dom", f"--screenshot={tmp_path / 'shot.png'}", "--window-size=900,1600"]
     page = Page(subprocess.run([browser, *flags, report.as_uri()], capture_output=True, timeout=120).stdout.decode())
     assert NAME in page.text and "script" not in [tag for tag, _ in page.tags]
-    safe_side = np.abs(imread(tmp_path / "shot.png")[..., :3] - to_rgb(style.SAFE)).max(axis=2) < 0.1
+    safe_side = np.abs(imread(tmp_path / "shot.png")[..., :3] - to_rgb(style.SAFE)).max(axis=2) < 0.02
     unsafe_edge = np.abs(imread(tmp_path / "shot.png")[..., :3] - to_rgb(style.UNSAFE)).max(axis=2) < 0.1
     assert safe_side.sum() > 10_000 and unsafe_edge.sum() > 100
 

@@ -34,7 +34,7 @@ def test_closed_orbits_between_the_sets_rule_out_a_barrier():
 
 def test_an_invariant_plane_that_parts_the_sets_is_named():
     case = problem({"x": "x*y", "y": "1"}, "box = { x = [0, 1], y = [0, 1] }", 'where = "x <= -0.00000001"')
-    assert "The plane x = 0 is invariant" in said(case)
+    assert "The plane x = 0 is invariant, and trajectories of the initial and unsafe sets" in said(case)
 
 
 def test_the_nearest_approach_is_measured():
@@ -53,4 +53,5 @@ def test_a_point_where_the_dynamics_is_undefined_is_named():
 
 @pytest.mark.parametrize("name", ["darboux", "three-sets", "two-barriers", "peruffo-4d"])
 def test_a_problem_that_has_a_barrier_is_not_said_to_have_none(name):
-    assert RULED_OUT not in said(read_problem(BENCHMARKS / "paper" / f"{name}.toml"))
+    text = said(read_problem(BENCHMARKS / "paper" / f"{name}.toml"))
+    assert RULED_OUT not in text and "either side" not in text

@@ -11,12 +11,12 @@ from barricert_checker.search.system import System
 from barricert_checker.search.trajectories import first_leaver
 from barricert_formats.problem import Problem
 from barricert_trainer.failure.approach import Approach, distance_to
-from barricert_trainer.failure.obstacles import invariant_planes, resting_obstacle
+from barricert_trainer.failure.obstacles import invariant_planes, reach, resting_obstacle
 from barricert_trainer.failure.overlap import meeting
 from barricert_trainer.failure.trajectory import moment, named
 from barricert_trainer.falsify import explore, initial_samples, scaled_effort
 
-_NARROW = 0.02  # of the domain's radius
+_NARROW, _TOUCHING = 0.03, 1e-5  # of the domain's radius
 _LEAST_SECONDS = 0.5  # a diagnosis comes when time has run out, and is worth this much more
 
 _PART = "move the unsafe set clear of that place, or correct the model if it should have damping there"
@@ -46,19 +46,21 @@ def _findings(system: System, rng: np.random.Generator, deadline: float) -> Iter
             yield f"No state of {kind}[{number}] was found in the domain", f"check that {kind}[{number}] is not empty"
     yield from _contacts(system, initial)
     yield from _undefined(system, rng)
+    if not len(starts) or not len(ends):
+        return
 
-    equilibria = system.equilibria(rng)
-    obstacle = resting_obstacle(system, equilibria, starts, ends, (time.monotonic() + deadline) / 2)
+    equilibria, reached = system.equilibria(rng), reach(system, starts, ends, (time.monotonic() + deadline) / 2)
+    obstacle = resting_obstacle(system, equilibria, reached, (time.monotonic() + deadline) / 2)
     if obstacle is not None:
         yield f"Simulation suggests that no strict barrier exists: {obstacle}", _PART
-    planes = sorted(islice(invariant_planes(system, rng, equilibria, starts, ends), 50), key=lambda plane: not plane[1])
+    planes = sorted(islice(invariant_planes(system, rng, equilibria, reached), 50), key=lambda plane: not plane[1])
     if planes:
         yield _planes(planes)
 
     nearest = min(explore(system, rng, starts, plan, deadline), key=lambda found: found.distance, default=None)
     if nearest is not None:
         yield _nearest(system, nearest, starts)
-    leaver = first_leaver(system, starts, system.sample_disturbances(rng, len(starts)), 100) if len(starts) else None
+    leaver = first_leaver(system, starts, system.sample_disturbances(rng, len(starts)), 100)
     if leaver is not None:
         face = _face(system, leaver.end[0])
         yield f"Simulated trajectories leave the domain {face}, which rules out the scope all-time", None
@@ -85,8 +87,8 @@ def _planes(planes: list[tuple[str, bool]]) -> tuple[str, str | None]:
     equation, parts = planes[0]
     if parts:
         return (
-            f"The plane {equation} is invariant, and it is what parts the initial set from the unsafe set. "
-            "The flow is tangent to it, so dB/dt = 0 there and it cannot be the zero level of a strict barrier",
+            f"The plane {equation} is invariant, and trajectories of the initial and unsafe sets come up to it "
+            "from either side. The flow is tangent to it, so it cannot be the zero level of a strict barrier",
             f"leave a gap between the sets and the plane {equation}, or end the domain short of it",
         )
     listed = ", ".join(equation for equation, _ in planes[:4]) + (", ..." if len(planes) > 4 else "")
@@ -95,23 +97,23 @@ def _planes(planes: list[tuple[str, bool]]) -> tuple[str, str | None]:
 
 
 def _nearest(system: System, approach: Approach, starts: np.ndarray) -> tuple[str, str | None]:
-    gaps = distance_to(system.unsafe)(starts)
-    if gaps.min() <= approach.distance:
-        gap, where = float(gaps.min()), f"at its start, {_state(system, starts[gaps.argmin()])}"
-    else:
-        gap = approach.distance
-        where = (
-            f"at {_state(system, approach.state)}, {moment(system.problem, approach.time)} "
-            f"from {_state(system, approach.steps.start[0])}"
-        )
-    if gap < 1e-5:
-        finding = f"The nearest simulated trajectory touches the unsafe set, to within the simulation's error, {where}"
-    else:
-        share = f"{float(f'{100 * gap:.2g}'):g}%"
-        finding = (
-            f"The nearest simulated trajectory comes within {share} of the domain's radius of the unsafe set {where}"
-        )
-    return finding, "smaller sets, to learn how much room a proof needs" if gap < _NARROW else None
+    """Where a trajectory first comes about as near as it ever does. One that settles there takes for ever to arrive."""
+    distance, steps = distance_to(system.unsafe), approach.steps
+    origins = np.vstack([starts, steps.start[:1]])
+    gaps = distance(origins)
+    gap = max(min(float(gaps.min()), approach.distance), 0)
+    near = 1.001 * gap + _TOUCHING
+    where = f"at its start, {_state(system, origins[gaps.argmin()])}"
+    if gaps.min() > near:
+        times, states = np.append(steps.time, approach.time), np.vstack([steps.start, approach.state])
+        first = int(np.argmax(distance(states) <= near))
+        where = f"at {_state(system, states[first])}, {moment(system.problem, times[first])}"
+        where += f" from {_state(system, states[0])}"
+    how = f"stays {float(f'{100 * gap:.2g}'):g}% of the domain's radius from the unsafe set. It is nearest"
+    if gap < _TOUCHING:
+        how = "touches the unsafe set, to within the simulation's error,"
+    remedy = "smaller sets, to learn how much room a proof needs" if gap < _NARROW else None
+    return f"The nearest simulated trajectory {how} {where}", remedy
 
 
 def _face(system: System, outside: np.ndarray) -> str:

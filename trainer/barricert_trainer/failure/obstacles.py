@@ -4,7 +4,9 @@ A trajectory crosses B = 0 only downwards. So B <= 0 on all that the initial set
 all that reaches the unsafe set; and B is never zero at an equilibrium or on a closed orbit.
 """
 
+import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,52 +19,60 @@ _NEAR = 1e-5  # of the domain's radius: what counts as arriving, or as coming ba
 _MOST_STATES = 100  # for eigenvectors
 
 
-def resting_obstacle(
-    system: System, equilibria: np.ndarray, starts: np.ndarray, ends: np.ndarray, deadline: float
-) -> str | None:
-    """Why no strict barrier exists, if simulation shows a reason. `starts` are initial and `ends` unsafe states."""
-    if not len(starts) or not len(ends):
-        return None
-    forward = _limits(system, starts, deadline, backward=False)
-    equilibria = np.vstack([equilibria, system.equilibria(np.random.default_rng(0), forward[:4])])
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """Samples of both sets, and of the states on which a barrier's sign follows from theirs, the latest first."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    forward: np.ndarray  # reached from the initial states
+    backward: np.ndarray  # leading to the unsafe ones
+
+
+def reach(system: System, starts: np.ndarray, ends: np.ndarray, deadline: float) -> Reach:
+    forward = _limits(system, starts, (time.monotonic() + deadline) / 2, backward=False)
+    backward = ends if system.problem.discrete else _limits(system, ends, deadline, backward=True)
+    return Reach(starts, ends, forward, backward)
+
+
+def resting_obstacle(system: System, equilibria: np.ndarray, reach: Reach, deadline: float) -> str | None:
+    """Why no strict barrier exists, if simulation shows a reason."""
+    equilibria = np.vstack([equilibria, system.equilibria(np.random.default_rng(0), reach.forward[:4])])
     unsafe = distance_to(system.unsafe)(equilibria) <= 1e-7
     for point, within in zip(equilibria, unsafe):
-        where = f"the equilibrium {named(system.problem.states, point, system.radius)}"
-        if not _among(system, point, forward):
+        if not _among(system, point, reach.forward):
             continue
+        tend = f"trajectories from the initial set tend to the equilibrium {_state(system, point)}"
         if within:
             return (
-                f"trajectories from the initial set tend to {where}, which touches the unsafe set. "
-                "A barrier would have to be both at most zero and positive there"
+                f"{tend}, which touches the unsafe set. A barrier would have to be both at most zero and positive there"
             )
-        if not system.problem.discrete and _leads_to_unsafe(system, point, ends, deadline):
+        if not system.problem.discrete and _leads_to_unsafe(system, point, reach, deadline):
             return (
-                f"trajectories from the initial set tend to {where}, and others lead from it into the unsafe set. "
+                f"{tend}, and others lead from it into the unsafe set. "
                 "A barrier would have to be zero there, where dB/dt is zero too"
             )
     if system.problem.discrete:
         return None
-    for point in equilibria[unsafe][:3]:
-        if _recurrent_way(system, starts, point, deadline):
+    targets = [(point, "the equilibrium {}, which touches the unsafe set") for point in equilibria[unsafe][:3]]
+    targets.append((reach.ends[distance_to(system.initial)(reach.ends).argmin()], "the unsafe state {}"))
+    for point, target in targets:
+        if _recurrent_way(system, reach.starts, point, deadline):
+            end = target.format(_state(system, point))
             return (
-                f"closed orbits or equilibria fill the way from the initial set to the equilibrium "
-                f"{named(system.problem.states, point, system.radius)}, which touches the unsafe set. "
+                f"closed orbits or equilibria fill the way from the initial set to {end}. "
                 "A barrier would have to be zero on one of them, and then dB/dt < 0 fails somewhere on it"
             )
-    point = ends[distance_to(system.initial)(ends).argmin()]
-    if _recurrent_way(system, starts, point, deadline):
-        return (
-            f"closed orbits or equilibria fill the way from the initial set to the unsafe state "
-            f"{named(system.problem.states, point, system.radius)}. "
-            "A barrier would have to be zero on one of them, and then dB/dt < 0 fails somewhere on it"
-        )
     return None
 
 
 def invariant_planes(
-    system: System, rng: np.random.Generator, equilibria: np.ndarray, starts: np.ndarray, ends: np.ndarray
+    system: System, rng: np.random.Generator, equilibria: np.ndarray, reach: Reach
 ) -> Iterator[tuple[str, bool]]:
-    """Planes that no trajectory crosses, each with whether it parts the sets. A slanted one counts only if so."""
+    """Planes that no trajectory crosses, each with whether the two sets' trajectories come up to it from either side.
+
+    A slanted plane counts only if they do.
+    """
     if system.problem.discrete:
         return
     points, w = system.domain.uniform(rng, 16), system.sample_disturbances(rng, 16)
@@ -74,14 +84,18 @@ def invariant_planes(
         scale = (typical @ np.abs(normal)).max()
         if not np.abs(drift).max() <= 1e-7 * scale:
             continue
-        first, second = ((part - through) / system.radius @ normal for part in (starts, ends))
-        parts = len(first) * len(second) > 0 and any(
-            (side * first).max() <= 1e-7 and (side * second).min() >= -1e-7 for side in (1, -1)
-        )
+        first, second = ((part - through) @ (normal / system.radius) for part in (reach.forward, reach.backward))
+        parts = any(max(abs((side * first).max()), abs((side * second).min())) <= _NEAR for side in (1, -1))
         text = _equation(system, normal, through)
+        if not scale and not parts:
+            text = f"{text.partition(' = ')[0]} = any constant"
         if text not in seen and (parts or np.count_nonzero(normal) == 1):
             seen.add(text)
             yield text, parts
+
+
+def _state(system: System, point: np.ndarray) -> str:
+    return named(system.problem.states, point, system.radius)
 
 
 def _planes(system: System, equilibria: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -113,9 +127,9 @@ def _limits(system: System, starts: np.ndarray, deadline: float, *, backward: bo
     return np.vstack([starts, taken.end[taken.outside <= system.tolerance]])[::-1]
 
 
-def _leads_to_unsafe(system: System, point: np.ndarray, ends: np.ndarray, deadline: float) -> bool:
+def _leads_to_unsafe(system: System, point: np.ndarray, reach: Reach, deadline: float) -> bool:
     """Whether trajectories lead from an equilibrium into the unsafe set. Of a saddle's, no sample would find one."""
-    if _among(system, point, _limits(system, ends, deadline, backward=True)):
+    if _among(system, point, reach.backward):
         return True
     if len(point) > _MOST_STATES:
         return False
