@@ -1,82 +1,100 @@
-"""Writing a SymPy expression as a problem file's formula."""
+"""Writing a SymPy expression as a problem file's formula.
 
+SymPy's own printer will not do: it rounds floats, drops needed brackets from unevaluated expressions, and writes the
+imaginary unit as I, which may be a state.
+"""
+
+from fractions import Fraction
 from typing import Any
 
 import sympy
 from sympy.core.function import AppliedUndef
-from sympy.printing.str import StrPrinter
 
 from barricert_formats import InputError, limits
 from barricert_formats.expression.names import FUNCTIONS, identity, is_pi
+from barricert_formats.numerals import numeral
 from barricert_formats.wording import quoted
 
-# Only what is listed is printed. SymPy's I would otherwise be read as a state of that name.
-_ACCEPTED = (
-    *(sympy.Rational, sympy.Float, type(sympy.pi), type(sympy.E), sympy.Add, sympy.Mul, sympy.Pow),
-    *(sympy.sin, sympy.cos, sympy.tan, sympy.exp, sympy.log, sympy.tanh, sympy.atan, sympy.Abs, sympy.Min, sympy.Max),
-    *(sympy.sinh, sympy.cosh, sympy.Eq, sympy.Le, sympy.Lt, sympy.Ge, sympy.Gt),
-)
+_CALLS = {
+    **{getattr(sympy, name): f"{name}({{0}})" for name in ("sin", "cos", "tan", "exp", "log", "tanh", "atan")},
+    sympy.Abs: "abs({0})",
+    sympy.sinh: "((exp({0}) - exp(-({0})))/2)",
+    sympy.cosh: "((exp({0}) + exp(-({0})))/2)",
+}
+_COMPARISONS = (sympy.Eq, sympy.Le, sympy.Lt, sympy.Ge, sympy.Gt)
 _DOUBLE_BITS = 53
-_MOST_PARTS = limits.PROBLEM_BYTES // 10
 
 
 def formula(expression: Any) -> str:
     try:
-        _check(expression, {})
-        return str(_Printer({"order": "none"}).doprint(expression))
+        return _Printer().text(expression)
     except RecursionError:
         raise InputError("the expression is nested too deeply. Name its parts under `definitions`") from None
 
 
-def _check(expression: Any, sizes: dict[int, int]) -> int:
-    """Refuse what a formula cannot state, and count the parts that printing will visit."""
-    if id(expression) in sizes:
-        return sizes[id(expression)]
-    if _is_name(expression):
-        if identity(expression.name) is None or is_pi(expression.name):
-            raise InputError(f"{quoted(expression.name)} cannot name a symbol. Use letters, digits and _, and sympy.pi")
-        return 1
-    if not isinstance(expression, _ACCEPTED):
-        raise InputError(_refusal(expression))
-    size = sizes[id(expression)] = 1 + sum(_check(argument, sizes) for argument in expression.args)
-    if size > _MOST_PARTS:
-        raise InputError(f"written out, this has over {_MOST_PARTS:,} parts. Name repeated ones under `definitions`")
-    return size
+class _Printer:
+    def __init__(self) -> None:
+        self._texts: dict[int, str] = {}  # by identity, since comparing deep expressions is slow
+
+    def text(self, part: Any) -> str:
+        if id(part) not in self._texts:
+            self._texts[id(part)] = self._compound(part) if part.args and not _is_name(part) else _atom(part)
+            if len(self._texts[id(part)]) > limits.PROBLEM_BYTES:
+                raise InputError("written out, the expression is too long. Name repeated parts under `definitions`")
+        return self._texts[id(part)]
+
+    def _operand(self, part: Any) -> str:
+        text = self.text(part)
+        compound = part.is_Add or part.is_Mul or part.is_Pow or (part.is_Number and ("/" in text or text[0] == "-"))
+        return f"({text})" if compound else text
+
+    def _compound(self, part: Any) -> str:
+        if part.is_Add:
+            return " + ".join(map(self.text, part.args)).replace(" + -", " - ")
+        if part.is_Mul:
+            factors = [self._operand(factor) if factor.is_Add else self.text(factor) for factor in part.args]
+            text = "*".join(factors)
+            return "-" + text[3:] if factors[0] == "-1" else text
+        if part.is_Pow:
+            return f"{self._operand(part.base)}^{self._operand(part.exp)}"
+        if type(part) in _CALLS and len(part.args) == 1:
+            return _CALLS[type(part)].format(self.text(part.args[0]))
+        if isinstance(part, sympy.Min | sympy.Max):
+            return f"{type(part).__name__.lower()}({', '.join(map(self.text, part.args))})"
+        if isinstance(part, _COMPARISONS):
+            return f"{self.text(part.lhs)} {part.rel_op} {self.text(part.rhs)}"
+        raise _refusal(part)
 
 
-def _is_name(expression: Any) -> bool:
-    """A symbol, or a function of time such as theta(t). Dummies are left out, since two may share a name."""
-    if isinstance(expression, AppliedUndef):
-        return [str(argument) for argument in expression.args] == ["t"]
-    return isinstance(expression, sympy.Symbol) and not isinstance(expression, sympy.Dummy)
-
-
-def _refusal(expression: Any) -> str:
-    kind = type(expression).__name__
-    if expression is sympy.true or expression is sympy.false:
-        return f"SymPy has reduced this condition to {expression}. Use symbols with no assumptions, or write a string"
-    if isinstance(expression, sympy.Or):
-        return "Or cannot stand inside a set. Give the set as a list of its cases"
-    if expression.is_Atom and expression.is_number:
-        return f"{quoted(str(expression))} is not accepted. Every number must be real, finite and written out"
-    return f"SymPy's {kind} is not accepted. Use + - * / **, comparisons, and {', '.join(FUNCTIONS)}"
-
-
-class _Printer(StrPrinter):  # SymPy finds these methods by name
-    def _print_Float(self, number: Any) -> str:
-        return repr(float(number)) if number._prec == _DOUBLE_BITS and float(number) else str(number)
-
-    def _print_Exp1(self, _: Any) -> str:
+def _atom(part: Any) -> str:
+    if _is_name(part):
+        if identity(part.name) is None or is_pi(part.name):
+            raise InputError(f"{quoted(part.name)} cannot name a symbol. Use letters, digits and _, and sympy.pi")
+        return str(part.name)
+    if part.is_Float and part._prec == _DOUBLE_BITS and float(part):
+        return repr(float(part))
+    if part.is_Float or part is sympy.pi:
+        return str(part)
+    if part.is_Rational:
+        return numeral(Fraction(part.p, part.q))
+    if part is sympy.E:
         return "exp(1)"
+    raise _refusal(part)
 
-    def _print_Function(self, function: Any) -> str:
-        return str(function.name if isinstance(function, AppliedUndef) else super()._print_Function(function))
 
-    def _print_sinh(self, call: Any) -> str:
-        return "((exp({0}) - exp(-({0})))/2)".format(self._print(call.args[0]))
+def _is_name(part: Any) -> bool:
+    """A symbol, or a function of time such as theta(t). Dummies are left out, since two may share a name."""
+    if isinstance(part, AppliedUndef):
+        return len(part.args) == 1 and part.args[0].is_Symbol and part.args[0].name == "t"
+    return isinstance(part, sympy.Symbol) and not isinstance(part, sympy.Dummy)
 
-    def _print_cosh(self, call: Any) -> str:
-        return "((exp({0}) + exp(-({0})))/2)".format(self._print(call.args[0]))
 
-    def _print_Relational(self, relation: Any) -> str:
-        return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"
+def _refusal(part: Any) -> InputError:
+    if part is sympy.true or part is sympy.false:
+        return InputError(f"SymPy has reduced this to {part}. Use symbols with no assumptions, or write a string")
+    if isinstance(part, sympy.Or):
+        return InputError("Or cannot stand inside a set. Give the set as a list of its cases")
+    if part.is_Atom and part.is_number:
+        return InputError(f"{quoted(str(part))} is not accepted. Every number must be real, finite and written out")
+    kind = type(part).__name__
+    return InputError(f"SymPy's {kind} is not accepted. Use + - * / **, comparisons, and {', '.join(FUNCTIONS)}")

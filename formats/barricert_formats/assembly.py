@@ -144,7 +144,10 @@ class Assembly:
         return self._constants[text]
 
     def _vector(self, path: KeyPath, texts: Sequence[str]) -> tuple[int, ...]:
-        return tuple(self._constant((*path, index), text) for index, text in enumerate(texts))
+        for index, text in enumerate(texts):
+            if text not in self._constants:
+                self._constant((*path, index), text)
+        return tuple(map(self._constants.__getitem__, texts))
 
     def _exceeds(self, left: int, right: int) -> bool:
         """Whether one constant is plainly above another."""

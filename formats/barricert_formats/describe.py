@@ -96,7 +96,8 @@ class _Writer:
     def _constants(self, texts: Sequence[str], nodes: Sequence[int], frame: str = "[{}]") -> str:
         """The formulas, followed by their values where those read differently."""
         formulas = frame.format(", ".join(map(self.formula, texts)))
-        exact = [self._exact(node) for node in nodes]
+        known = {node: self._exact(node) for node in set(nodes)}
+        exact = [known[node] for node in nodes]
         values = frame.format(", ".join(text or f"{self._values[node]:.6g}" for text, node in zip(exact, nodes)))
         return formulas if formulas == values else f"{formulas} ({'=' if all(exact) else 'about'} {values})"
 

@@ -1,7 +1,8 @@
 """Checking the shape of a problem file, and turning it into a document.
 
 A document holds the file's tables as plain dicts and lists, with keys in their standard spelling and every number and
-expression as its text. A table that the file leaves out is absent. `format` is dropped; `name` and `time` are filled in.
+expression as its text. A table that the file leaves out is absent. `format` is dropped, and `name` and `time` are
+filled in.
 """
 
 from collections.abc import Callable
@@ -89,7 +90,7 @@ def _each(entry: Entry, read: Callable[[Entry], Document], limit: int, noun: str
 
 
 def _numbers(entry: Entry, length: int, wanted: str) -> list[str]:
-    numbers = [item.formula() for item in entry.items(wanted)]
+    numbers = entry.formulas(wanted)
     if len(numbers) != length:
         commas = len(numbers) > length and any(number.isdigit() for number in numbers[1:])
         mend = f"Write {wanted}" + (". A number takes a decimal point (0.5), never a comma (0,5)" if commas else "")

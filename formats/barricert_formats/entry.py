@@ -71,6 +71,11 @@ class Entry:
             raise self.wrong("a number, or an expression in quotes")
         return str(self.value)
 
+    def formulas(self, wanted: str) -> list[str]:
+        if isinstance(self.value, list) and {int, str, _Decimal}.issuperset(map(type, self.value)):
+            return list(map(str, self.value))
+        return [item.formula() for item in self.items(wanted)]
+
     def string(self, wanted: str) -> str:
         if type(self.value) is not str:
             raise self.wrong(wanted)
@@ -134,4 +139,4 @@ def load(layout: Layout) -> Entry:
 
 
 def _folded(key: str) -> str:
-    return (identity(key) or key).lower()
+    return (key if key.isascii() else identity(key) or key).lower()

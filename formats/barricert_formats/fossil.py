@@ -68,7 +68,7 @@ def convert(text: str, source: str) -> tuple[str, tuple[str, ...]]:
         _check_certificate(top["CERTIFICATE"])
     for key, example in _REQUIRED.items():
         if key not in top:
-            near = next((other for other in top if other not in _TRAINING_KEYS and suggestion(other, [key])), None)
+            near = next((other for other in _unknown_keys(top) if suggestion(other, [key])), None)
             mend = f"Is {quoted(near)} meant to be it?" if near else f"Add a line such as {key}: {example}"
             raise (top[near] if near else root).error(f"{key} is missing. {mend}")
     dynamics = _dynamics(top["SYSTEM"], top.get("N_VARS"))
@@ -253,10 +253,14 @@ def _squared_distance(shape: _Round, states: Sequence[str]) -> str:
     )
 
 
+def _unknown_keys(keys: Iterable[str]) -> list[str]:
+    return [key for key in keys if key not in (*_REQUIRED, *_TRAINING_KEYS, "N_VARS")]
+
+
 def _notes(top: Mapping[str, YamlEntry], domain: _Round | _Rectangle) -> Iterator[str]:
     if dropped := [key for key in top if key in _TRAINING_KEYS]:
         yield f"dropped {', '.join(dropped)}: barricert chooses its own network, training and checking"
-    if unknown := [key for key in top if key not in (*_REQUIRED, *_TRAINING_KEYS, "N_VARS")]:
+    if unknown := _unknown_keys(top):
         yield f"dropped {listed(unknown)}: unknown to FOSSIL too, which ignores such keys"
     if isinstance(domain, _Round) and domain.inner:
         yield "XD is a Torus: a trajectory that enters its hole has left the domain, and is not followed further"

@@ -29,6 +29,7 @@ _STRING = re.compile(
     re.DOTALL,
 )
 _CURLY_STRING = re.compile(r"""[“”„"][^“”„"\n]*+[“”"]|[‘’'][^‘’'\n]*+[‘’']""")
+_QUOTES = tuple("\"'“”„‘’")
 _BARE_KEY = re.compile(r"[\w\u0300-\u036f-]+")
 _PLAIN_KEY = re.compile(r"[A-Za-z0-9_-]+")
 _BARE_PART = re.compile(r"""[^\n#,()\[\]{}"“”]*+""")
@@ -37,6 +38,9 @@ _STANDARD = re.compile(
     rf"[-+]?{_INTEGER}(?:\.[0-9](?:_?[0-9])*+)?(?:[eE][-+]?[0-9](?:_?[0-9])*+)?|true|false|0[xob][0-9a-fA-F_]+"
     r"|[0-9]{4}-[0-9]{2}-[0-9]{2}.*"
 )
+_SHORT_NUMBER = r"-?(?:0|[1-9][0-9]{0,30})(?:\.[0-9]{1,30})?(?:[eE][-+]?[0-9]{1,4})?"
+_LISTED_NUMBER = re.compile(rf"{_SHORT_NUMBER}(?=[ \t]*+[,\]#\n])")
+_NUMBER_LIST = re.compile(rf"\[(?:{_SHORT_NUMBER}, ?)*+{_SHORT_NUMBER}\]")
 _SPACED_SIGN = re.compile(r"[\w.)]\s+[-+−–][\w.(]")
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])[0-9]+,[0-9]+(?![\w.])")
 _WINDOWS_PATH = re.compile(r'"[^"\\]*\\(?![\\"]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}).*')
@@ -104,6 +108,7 @@ class _Scanner:
         self.at = 0
         self.path: KeyPath = ()  # of the value being read
         self.repeats: dict[KeyPath, int] = {}  # the index of the latest [[table]] of each name
+        self.values = self.numbers = 0
         self.lifted: list[str] = []  # line ends and comments taken out of an inline table, to follow it
 
     def read_file(self) -> None:
@@ -132,6 +137,9 @@ class _Scanner:
 
     def _skip(self, pattern: re.Pattern[str], lift: bool = False) -> str:
         """Pass over spaces, and return the next character."""
+        following = self.text[self.at : self.at + 1]
+        if "#" < following <= "~":
+            return following
         start, self.at = self.at, _end(pattern, self.text, self.at)
         gap = self.text[start : self.at]
         if gap.strip(" \t" if lift else " \t\n"):
@@ -148,6 +156,19 @@ class _Scanner:
         if not self.text.startswith(sign, self.at):
             raise self._error(message)
         self.at += len(sign)
+
+    def _count(self) -> None:
+        self.values += 1
+        if self.values > limits.PROBLEM_VALUES:
+            raise self._error(
+                f"the file is beyond the limit of {limits.PROBLEM_VALUES:,} keys, lists and strings. Simplify the model"
+            )
+
+    def _pass_numbers(self, numbers: re.Match[str]) -> None:
+        self.numbers += numbers[0].count(",") + 1
+        if self.numbers > limits.PROBLEM_NUMBERS:
+            raise self._error(f"the file is beyond the limit of {limits.PROBLEM_NUMBERS:,} numbers. Simplify the sets")
+        self.at = numbers.end()
 
     def _record(self, path: KeyPath, start: int) -> None:
         spans = self.layout.spans
@@ -183,6 +204,7 @@ class _Scanner:
         return tuple(keys)
 
     def _key(self) -> str:
+        self._count()
         self._skip(_SPACE)
         start = self.at
         if match := _BARE_KEY.match(self.text, start):
@@ -216,7 +238,14 @@ class _Scanner:
         self._check_depth(depth)
         start, first = self.at, self.text[self.at : self.at + 1]
         self.path = path
-        if first == "[":
+        if isinstance(path[-1], int) and (number := _LISTED_NUMBER.match(self.text, start)):
+            self._pass_numbers(number)
+            return  # its list gives the line, and a large matrix takes no memory here
+        if isinstance(path[-1], int):
+            self._count()
+        if first == "[" and (numbers := _NUMBER_LIST.match(self.text, start)):
+            self._pass_numbers(numbers)
+        elif first == "[":
             self._list(path, depth + 1)
         elif first == "{":
             self._table(path, depth + 1)
@@ -225,8 +254,6 @@ class _Scanner:
                 self.layout.edits.append((start, self.at, toml_string(string[1:-1])))
         else:
             self._bare(isinstance(path[-1], int))
-            if isinstance(path[-1], int):
-                return  # its list gives the line, and a large matrix takes no memory here
         self.path = path
         self._record(path, start)
 
@@ -269,7 +296,7 @@ class _Scanner:
     def _string(self) -> str:
         """The string that starts here, as standard TOML, or nothing if none does."""
         start = self.at
-        if self.text[start : start + 1] not in tuple("\"'“”„‘’"):
+        if not self.text.startswith(_QUOTES, start):
             return ""
         if match := _STRING.match(self.text, start):
             self.at = match.end()

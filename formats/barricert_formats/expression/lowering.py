@@ -34,9 +34,10 @@ class Scope:
         self.declared = set(inputs)  # with the names that are yet to be defined
         self._last_inputs: list[int] = []
         self._values: dict[int, float] = {}
+        self._tokens = 0
 
     def parse(self, text: str) -> Expression:
-        return parse(text, self.builder.count)
+        return parse(text, self._count_token)
 
     def value(self, expression: Expression) -> int:
         if expression.comparisons:
@@ -84,6 +85,14 @@ class Scope:
             elif isinstance(node, Affine) and any(math.isinf(nearest(part)) for part in (*node.weights, node.offset)):
                 raise InputError(_TOO_LARGE)
 
+    def _count_token(self) -> None:
+        self._tokens += 1
+        if self._tokens > limits.TOKENS:
+            raise InputError(
+                f"the expressions are beyond the limit of {limits.TOKENS:,} numbers, names and signs in all. "
+                "Name repeated parts under [definitions]"
+            )
+
     def _sides(self, expression: Expression) -> list[int]:
         stack: list[_Value] = []
         for kind, argument in expression.steps:
@@ -115,12 +124,19 @@ class Scope:
         return position if weight is ONE else self.builder.scale(weight, position)
 
     def _sum(self, terms: list[_Value]) -> _Value:
-        offset = ZERO
+        alike: dict[int | None, list[Fraction]] = {}
         for weight, position in terms:
-            if position is None:
-                offset = self.builder.bounded(offset + weight)
-        varying = [(weight, position) for weight, position in terms if position is not None]
+            alike.setdefault(position, []).append(weight)
+        offset = self._total(alike.pop(None, [ZERO]))
+        varying = [(self._total(weights), position) for position, weights in alike.items() if position is not None]
         return self._held(self.builder.affine(varying, offset)) if varying else (offset, None)
+
+    def _total(self, weights: list[Fraction]) -> Fraction:
+        """Added in pairs, so that few of the partial sums of 1/1 + 1/2 + 1/3 + ... are long."""
+        while len(weights) > 1:
+            sums = [self.builder.bounded(a + b) for a, b in zip(weights[::2], weights[1::2])]
+            weights = sums + weights[2 * len(sums) :]
+        return weights[0]
 
     def _operate(self, operator: str, left: _Value, right: _Value) -> _Value:
         builder = self.builder

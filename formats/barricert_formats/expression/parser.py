@@ -60,12 +60,12 @@ class _Bracket:
     decimal_comma: str = ""  # two of the arguments that could be one number
 
 
-def parse(text: str, count: Callable[[int], None] = lambda size: None) -> Expression:
+def parse(text: str, count: Callable[[], None] = lambda: None) -> Expression:
     """`count` is told of each token, and may raise to stop the work."""
     parser = _Parser(text)
     wants_value = True
     for token in tokenize(text):
-        count(1)
+        count()
         wants_value = parser.before_value(token) if wants_value else parser.after_value(token)
         parser.previous = token
     return Expression(tuple(parser.steps), tuple(parser.comparisons))
@@ -213,6 +213,8 @@ class _Parser:
             mend = f"Put the power last, as in {function}(x)^2"
         elif previous.kind == token.kind == "number":
             mend = "Write a number with no space and at most one point, and put a comma or an operator between two"
+        elif previous.kind == ")":
+            mend = f"For a product, write ')*{right}'"
         else:
             before = re.split(r"[^\w.⁺⁻]", self.text[max(0, previous.start - 30) : previous.start])[-1]
             mend = f"For a product, write '{before}{left}*{right}'"

@@ -16,6 +16,8 @@ def printed(expression: Expression) -> str:
     for kind, argument in expression.steps:
         if kind in ("number", "name"):
             stack.append((_ATOM, [numeral(argument) if kind == "number" else argument]))
+            if kind == "number" and argument < 0:  # a raised exponent
+                stack[-1] = ("negate", ["-", numeral(-argument)])
         elif kind == "negate":
             stack[-1] = ("negate" if stack[-1][0] != "^" else "-^", ["-", *_grouped(stack[-1], _ATOM, "^", "*", "/")])
         elif kind == "sum":

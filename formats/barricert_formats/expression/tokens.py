@@ -41,6 +41,8 @@ _TOKEN = re.compile(
 )
 _SIGNS = {"**": "^", ".^": "^", ".*": "*", "./": "/", "·": "*", "<": "<=", "≤": "<=", ">": ">=", "≥": ">=", "=": "=="}
 _RAISED_POINT = re.compile(r"(?<![\w.^])([0-9]+)·([0-9]+)(?![\w.]|\s*(?:\^|\*\*|[⁺⁻]))")
+# A PDF often gives up 2×10⁻³ with its exponent on the line.
+_FALLEN_EXPONENT = re.compile(r"(?<=[0-9.])\s{0,3}[×·⋅∙✕⨯]\s{0,3}(10[−–]([0-9]+))")
 _MENDS = {
     "[]{}": "Group with round brackets, and call a state by its name",
     "|∨": "Write |x| as abs(x). For 'or', give each case a table of its own",
@@ -66,6 +68,9 @@ class Token(NamedTuple):
 def tokenize(text: str) -> Iterator[Token]:
     """The tokens, and then one of the kind `end`."""
     if not text.isascii():
+        if match := _FALLEN_EXPONENT.search(text):
+            power, difference = quoted(f"10^-{match[2]}"), quoted(f"10 - {match[2]}")
+            raise InputError(f"{quoted(match[1])} is ambiguous. Write {power} or {difference}")
         text = text.translate(_PLAIN)
         if match := _RAISED_POINT.search(text):
             whole, part = match.groups()
