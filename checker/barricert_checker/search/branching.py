@@ -30,7 +30,7 @@ class Cells:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def __getitem__(self, which: np.ndarray | slice) -> "Cells":
+    def __getitem__(self, which: np.ndarray | np.bool_ | slice) -> "Cells":
         return Cells(*[array[which] for array in vars(self).values()])
 
     def __add__(self, other: "Cells") -> "Cells":
@@ -160,6 +160,7 @@ class Branching:
             forms = task.forms(cells.low[index, None], cells.high[index, None], mode)
             found = find_squares(task.basis(mode), forms, 0, task.inequalities, self.deadline)
             self._squares_left += 4 if found else -1
+            task.work += 0.01 + 1e-8 * task.basis(mode).factors ** 3
             if found:
                 leaf = task.leaf(False, found.weights.tolist(), mode)
                 self._leaves[number] = replace(leaf, squares=found.rows, slacks=found.slacks)

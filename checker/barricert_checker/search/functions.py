@@ -14,7 +14,7 @@ _WIDEST_WAVE = 6.0  # a sine over more than this is relaxed to its range
 
 
 def _erf(xp: Any, x: Array) -> Array:
-    return np.frompyfunc(math.erf, 1, 1)(x).astype(float) if xp is np else xp.erf(x)
+    return np.vectorize(math.erf, otypes=[float])(x) if xp is np else xp.erf(x)
 
 
 _VALUES: dict[str, Callable[[Any, Array], Array]] = {

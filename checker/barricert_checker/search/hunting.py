@@ -27,7 +27,7 @@ def hunt(task: Task, cells: Cells, count: int, steps: int = 24) -> tuple[np.ndar
 
 
 def climb(task: Task, points: np.ndarray, radius: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
-    """Steps of shrinking length up the goal's gradient, each corrected towards the constraints. The unit is `radius`."""
+    """Ever shorter steps up the goal's gradient, each corrected towards the constraints. The unit is `radius`."""
     best, best_goals = points.copy(), np.full(len(points), -np.inf)
     lengths = [*np.geomspace(2 * np.sqrt(points.shape[1] or 1), 10.0 ** (-steps / 6), steps), 0, 0, 0, 0]
     with np.errstate(all="ignore"):

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -50,6 +51,10 @@ class Program:
     layers: tuple[Layer, ...]
     outputs: np.ndarray
     fragile: bool  # whether a function in it can be undefined or overflow
+
+    @cached_property
+    def weights(self) -> int:
+        return sum(int(layer.uses.sum()) for layer in self.layers if isinstance(layer, Dense))
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """[batch, inputs] to [batch, outputs], NaN where undefined."""

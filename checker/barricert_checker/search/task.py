@@ -8,6 +8,7 @@ from math import comb
 import numpy as np
 
 from barricert_checker.kernel.obligations import Obligation
+from barricert_checker.kernel.sets import Bounds
 from barricert_checker.search.enclosing import enclose
 from barricert_checker.search.forms import Basis, Forms, basis
 from barricert_checker.search.layers import compile_graph
@@ -27,6 +28,13 @@ class Mode:
     linked: bool = False
 
 
+def float_bounds(graph: Sequence[Node], bounds: Sequence[Bounds]) -> tuple[np.ndarray, np.ndarray]:
+    nodes = sorted({node for ends in bounds for node in ends.lows + ends.highs})
+    value = dict(zip(nodes, approximate(graph, nodes))).__getitem__
+    low = np.array([max(map(value, ends.lows)) for ends in bounds])
+    return low, np.maximum([min(map(value, ends.highs)) for ends in bounds], low)
+
+
 class Task:
     def __init__(self, graph: Sequence[Node], obligation: Obligation) -> None:
         self.graph, self.obligation = graph, obligation
@@ -34,13 +42,12 @@ class Task:
         self.constraints = self.inequalities + len(obligation.equalities)
         self._outputs = (obligation.goal, *obligation.inequalities, *obligation.equalities, *obligation.defined)
         self.program = compile_graph(graph, self._outputs, len(obligation.bounds))
-        ends = sorted({node for bounds in obligation.bounds for node in bounds.lows + bounds.highs})
-        value = dict(zip(ends, approximate(graph, ends))).__getitem__
-        self.low = np.array([max(map(value, bounds.lows)) for bounds in obligation.bounds])
-        self.high = np.maximum([min(map(value, bounds.highs)) for bounds in obligation.bounds], self.low)
+        self.low, self.high = float_bounds(graph, obligation.bounds)
+        self.work = 0.0  # so far, in nominal seconds: a count that is the same in every run
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """[batch, variables] to [batch, 1 + constraints]: the goal, the inequalities and the equalities."""
+        self.work += 1e-4 + 8e-6 * len(self.program.layers) + 6e-9 * self.program.rows * len(points)
         return self._folded(self.program.values(points).T).T
 
     def basis(self, mode: Mode) -> Basis:
@@ -51,6 +58,7 @@ class Task:
         return max(_BATCH_NUMBERS // (max(self.program.rows, 16) * self.basis(mode).size), 1)
 
     def forms(self, low: np.ndarray, high: np.ndarray, mode: Mode) -> Forms:
+        self.work += 3e-4 + 5e-5 * len(self.program.layers) + len(low) * self._size(mode) * 2.5e-8
         forms = enclose(self.program, low, high, self.basis(mode), self.obligation.factors if mode.linked else None)
         return Forms(*map(self._folded, forms))
 
@@ -70,6 +78,13 @@ class Task:
             while multipliers and not multipliers[-1]:
                 multipliers.pop()
         return Leaf(empty, tuple(lambdas), tuple(mus), mode.order, mode.linked)
+
+    @cached_property
+    def kernel_work(self) -> float:
+        """For one leaf, in nominal seconds."""
+        functions, weights = len(self.obligation.factors), self.program.weights
+        terms = min(self.basis(self.mode).size, 40)
+        return 5e-6 * self.program.rows + 1e-4 * functions + 1e-7 * (3 + terms) * (weights + 4 * self.program.rows)
 
     @cached_property
     def relevant(self) -> np.ndarray:
@@ -112,6 +127,9 @@ class Task:
             else:
                 degrees[position] = isinstance(node, Input)
         return max(degrees.values()), kinks
+
+    def _size(self, mode: Mode) -> float:
+        return (self.program.rows + 20 + self.program.weights / 100) * (self.basis(mode).size + 3) * mode.order
 
     def _fits(self, mode: Mode) -> bool:
         factors = len(self.low) + mode.linked * len(self.obligation.factors)

@@ -1,0 +1,96 @@
+"""What the schedule knows of a way to find a barrier."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from time import monotonic
+
+import numpy as np
+
+from barricert_checker.result import Training
+from barricert_checker.search.system import System
+from barricert_trainer.candidate import Candidate
+from barricert_trainer.models import Model
+from barricert_trainer.models.polynomial import scaled_input
+from barricert_trainer.trial import Trial
+
+
+@dataclass(frozen=True)
+class Network:
+    """A model with its weights. Called, it takes states in the problem's own units."""
+
+    system: System
+    model: Model
+    weights: np.ndarray
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self.model.values(self.weights, (x - self.system.center) / self.system.radius)
+
+    def onnx(self) -> bytes:
+        writer, z = scaled_input(self.system)
+        return writer.finish(self.model.write(self.weights, writer, z))
+
+
+class Attempt(ABC):
+    """Work is counted in nominal seconds, from the sizes of the arrays. Unlike time, it is the same in every run."""
+
+    def __init__(self, system: System, all_time: bool) -> None:
+        self.system, self.all_time = system, all_time
+        self.alive = True
+        self.work = self._allowed = 0.0
+        self.steps = 0
+        self.best: Candidate | None = None  # the latest whose loss is zero, or else the one with the least
+        self._first_loss: float | None = None
+        self._tried: tuple[Network, Trial] | None = None
+
+    def run(self, work: float, seconds: float) -> "Attempt":
+        """Go on until so much more work is done, the loss is zero or the attempt gives up. An overrun is owed."""
+        self._allowed += work
+        deadline = monotonic() + seconds
+        self.best = None if self.solved else self.best
+        with np.errstate(all="ignore"):
+            while self.alive and self.work < self._allowed and not self.solved and monotonic() < deadline:
+                if self._tried is None:
+                    self.improve(deadline)
+                else:
+                    self._refine(*self._tried, deadline)
+        return self
+
+    @property
+    def solved(self) -> bool:
+        return self.best is not None and self.best.training.last_loss == 0
+
+    @abstractmethod
+    def improve(self, deadline: float) -> None:
+        """Do a little work. Call `propose` with a network that may be a barrier."""
+
+    @abstractmethod
+    def learn(self, trial: Trial) -> None:
+        """Take in how the last proposal fared. If it has no violations, the next one needs more margin."""
+
+    def patience(self) -> float:
+        """The kernel's work beyond which a proposal is not worth more cells."""
+        return 120.0
+
+    def propose(self, network: Network, deadline: float) -> None:
+        trial = Trial(self.system.problem, network.onnx(), self.all_time, deadline)
+        self._first_loss = trial.first_loss if self._first_loss is None else self._first_loss
+        self._tried = network, trial
+        self.work += trial.work
+
+    def note(self, network: Network) -> None:
+        """Keep a network whose set-based loss is not known, if there is nothing better to show."""
+        if self.best is None or self.best.training.last_loss is None:
+            self.best = Candidate(network.onnx(), network, Training(network.model.name, self.steps, None, None))
+
+    def _refine(self, network: Network, trial: Trial, deadline: float) -> None:
+        before = trial.work + trial.kernel_work / 4  # so that a barrier with few cells overtakes one with many
+        trial.step(deadline)
+        self.work += trial.work + trial.kernel_work / 4 - before
+        if not (trial.done or trial.violations or trial.kernel_work > self.patience()):
+            return
+        training = Training(network.model.name, self.steps, self._first_loss, trial.loss)
+        least = self.best and self.best.training.last_loss
+        if least is None or trial.loss <= least:
+            self.best = Candidate(trial.onnx, network, training, trial.trees() if trial.done else {})
+        self._tried = None
+        self.learn(trial)

@@ -1,0 +1,69 @@
+"""The default method: many attempts take turns, the cheapest first, with turns that grow.
+
+Turns are measured in nominal work and taken in a fixed order, so a seed gives the same barrier on any number of jobs.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future
+from itertools import count, islice
+from time import monotonic
+
+from barricert_checker.search.system import System
+from barricert_formats.problem import Problem
+from barricert_trainer.attempt import Attempt
+from barricert_trainer.candidate import Candidate
+from barricert_trainer.linear import affine_barrier
+from barricert_trainer.options import Options
+from barricert_trainer.repertoire import attempts
+
+_FIRST_TURN = 0.06  # nominal seconds
+_GROWTH = 1.5
+_LONGEST_TURN = 2.0
+_WORTH_SENDING = 0.25  # a shorter turn stays in this process
+
+
+def candidates(
+    problem: Problem, options: Options, deadline: float, executor: Executor | None = None, start: bytes | None = None
+) -> Iterator[Candidate]:
+    """Networks whose set-based loss is zero, and between them the best so far. `start` is an old barrier's ONNX."""
+    system = System(problem)
+    free = options.hidden == () or (options.hidden is None and options.activation is None)
+    if free and options.warm_start and start is None and not options.all_time:
+        yield from filter(None, [affine_barrier(system, deadline)])
+    waiting = attempts(system, options, start)
+    active: list[Attempt] = []
+    for sweep in count():
+        turn = min(_FIRST_TURN * _GROWTH ** min(sweep, 50), _LONGEST_TURN)
+        places = min(2 + sweep // 2, 6 + sweep // 8)
+        queue, active = deque(active), []
+        while queue or (len(active) < places and _extend(queue, waiting, places - len(active))):
+            for attempt in _take_turns(queue, turn, deadline, executor if turn >= _WORTH_SENDING else None):
+                active += [attempt] * attempt.alive
+                if attempt.best is not None and (attempt.solved or sweep or len(active) > 1):
+                    yield attempt.best
+                if monotonic() > deadline:
+                    return
+        if not active:
+            return
+
+
+def _extend(queue: deque[Attempt], waiting: Iterator[Attempt], most: int) -> bool:
+    queue.extend(islice(waiting, min(most, 1)))
+    return bool(queue)
+
+
+def _take_turns(queue: deque[Attempt], turn: float, deadline: float, executor: Executor | None) -> Iterator[Attempt]:
+    """Empty the queue, and yield each attempt as it is after its turn."""
+    if executor is None or len(queue) < 2:
+        while queue:
+            yield queue.popleft().run(turn, deadline - monotonic())
+        return
+    futures: list[Future[Attempt]] = [executor.submit(attempt.run, turn, deadline - monotonic()) for attempt in queue]
+    queue.clear()
+    try:
+        for future in futures:
+            yield future.result()
+    finally:
+        for future in futures:
+            future.cancel()
