@@ -20,8 +20,7 @@ from barricert_checker.settings import Settings
 from barricert_formats import staging
 from barricert_formats.certificate import ATTEMPT, BARRIER, PROBLEM, PROOF, TRAJECTORY, Certificate, barrier_path
 from barricert_formats.errors import InputError
-from barricert_formats.graph import Network
-from barricert_formats.onnx import read_network
+from barricert_formats.onnx import parse_network, read_network, self_contained
 from barricert_formats.problem import Problem
 from barricert_formats.problem_file import read_problem
 from barricert_formats.proof import Proof
@@ -63,11 +62,11 @@ def train(
     deadline = time.monotonic() + options.time_limit
     with Stopwatch() as watch, ExitStack() as stages:
         problem = source if isinstance(source, Problem) else read_problem(source)
-        network = None if start is None else _start(start, problem, options)
+        model = None if start is None else _start(start, problem, options)
         staging.require_room(folder, problem.files, (BARRIER, PROOF))
         run = _Run(problem, folder, options, deadline, stages, progress)
         with open_executor(options.jobs, options.scheduler) as executor:
-            proved = run.search(network, executor)
+            proved = run.search(model, executor)
         outcome = _certify(run, proved) if proved else _record_attempt(run)
         seconds = {"train": watch.seconds() - run.checking, "check": run.checking}
         return replace(outcome, result=replace(outcome.result, seconds=seconds))
@@ -87,6 +86,7 @@ class _Run:
     ) -> None:
         self.problem, self.folder, self.options, self.deadline = problem, folder, options, deadline
         self._stages, self._progress = stages, progress
+        self._checked: set[bytes] = set()
         self.warnings = list(problem.warnings)
         self.best: Candidate | None = None
         self.trajectory: Trajectory | None = None
@@ -94,7 +94,7 @@ class _Run:
         self.ending = f"no barrier was proved within {options.time_limit:g} s"
         self.checking = 0.0  # seconds
 
-    def search(self, start: Network | None, executor: Executor | None) -> _Proved | None:
+    def search(self, start: bytes | None, executor: Executor | None) -> _Proved | None:
         lookout = Lookout(self.problem, self.options, self.deadline)
         with suppress(Overrun), interrupt_after(self.deadline - time.monotonic() + GRACE):
             self.warnings += screen(self.problem)
@@ -118,7 +118,7 @@ class _Run:
         if self._progress:
             self._progress(text)
 
-    def _candidates(self, start: Network | None, executor: Executor | None) -> Iterator[Candidate]:
+    def _candidates(self, start: bytes | None, executor: Executor | None) -> Iterator[Candidate]:
         self.say("training")
         if self.options.method == "paper":
             from barricert_trainer import paper
@@ -134,6 +134,9 @@ class _Run:
             yield from schedule.candidates(self.problem, self.options, self.deadline, None, start)
 
     def _check(self, candidate: Candidate, executor: Executor | None) -> _Proved | None:
+        if candidate.onnx in self._checked:  # a method may repeat its best
+            return None
+        self._checked.add(candidate.onnx)
         self.say(f"checking {candidate.training.network}")
         with ExitStack() as stack:
             stage = stack.enter_context(staging.staged(self.folder, {**self.problem.files, BARRIER: candidate.onnx}))
@@ -206,8 +209,6 @@ def _explanation(run: _Run) -> str:
 
 def _objection(run: _Run) -> str | None:
     """Which condition the best candidate breaks, and where."""
-    from barricert_formats.onnx import parse_network
-
     if run.best is None:
         return None
     try:
@@ -218,17 +219,18 @@ def _objection(run: _Run) -> str | None:
     return decide_in_time(certificate, settings, None, None)[0].reason
 
 
-def _start(path: Path, problem: Problem, options: Options) -> Network:
+def _start(path: Path, problem: Problem, options: Options) -> bytes:
     if options.method == "paper" or not options.warm_start:
         flag = "--no-warm-start" if options.method == "default" else "--method paper"
         raise InputError(f"--from starts from an old barrier, and {flag} from random weights. Leave one of them out")
-    network = read_network(barrier_path(path))
+    model = self_contained(barrier_path(path))
+    network = parse_network(model, str(barrier_path(path)))
     if (network.inputs, len(network.outputs)) != (len(problem.states), 1):
         raise InputError(
             f"--from {path}: that network maps {network.inputs} values to {len(network.outputs)}, and a barrier for "
             f"this problem maps {len(problem.states)} to 1. Leave out --from"
         )
-    return network
+    return model
 
 
 def _placed_as(copy: Problem, original: Problem) -> Problem:
