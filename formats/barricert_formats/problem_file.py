@@ -25,7 +25,13 @@ def read_problem(path: Path) -> Problem:
     if path.suffix.lower() in (".yaml", ".yml") and path.is_file():
         raise InputError(f"{printable(str(path))}: a problem file is TOML. For FOSSIL's YAML, run `barricert import`")
     text, legacy_lines = read_text(path)
-    return interpret(text, str(path), partial(load_controller, path.parent), legacy_lines)
+    try:
+        return interpret(text, str(path), partial(load_controller, path.parent), legacy_lines)
+    except InputError as error:
+        line = re.match(r":([0-9]+):", str(error).removeprefix(printable(str(path))))
+        if line and int(line[1]) in legacy_lines:
+            raise InputError(f"{error}. This line is not UTF-8 and may be misread: save the file as UTF-8") from None
+        raise
 
 
 def parse_problem(text: str, source: str = PROBLEM_FILE, folder: Path | None = None) -> Problem:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import stat
 from pathlib import Path
 
@@ -53,12 +54,18 @@ def decode(data: bytes, source: str) -> tuple[str, frozenset[int]]:
         text, legacy = ("\0", frozenset()) if encoding else _decode_lines(data.removeprefix(codecs.BOM_UTF8))
     if "\0" in text:
         raise InputError(f"{source}: this is not a text file. Check that it is the right one, and save it as UTF-8")
-    return plain_lines(text), legacy
+    return _unfenced(plain_lines(text)), legacy
 
 
 def plain_lines(text: str) -> str:
     """The text with LF for every line end, and without a byte-order mark or DOS's end-of-file mark."""
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unfenced(text: str) -> str:
+    """A file copied from Markdown may keep its fences. They become empty lines, so line numbers hold."""
+    opening, body = re.match(r"(\s*+)```\w*[ \t]*(?=\n)", text), text.rstrip()
+    return opening[1] + body[opening.end() : -3] if opening and body.endswith("\n```") else text
 
 
 def _wide_encoding(data: bytes) -> str | None:

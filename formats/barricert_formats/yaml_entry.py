@@ -1,5 +1,6 @@
 """The values of a YAML file, as the text that was written, each able to say where it stands."""
 
+import re
 from dataclasses import dataclass
 
 import yaml
@@ -7,6 +8,8 @@ import yaml
 from barricert_formats import limits
 from barricert_formats.errors import InputError
 from barricert_formats.wording import quoted, shortened
+
+_PLAIN = str.maketrans("“”„‘’", '"""\'\'', "\u200b")
 
 
 @dataclass(frozen=True)
@@ -58,13 +61,14 @@ class YamlEntry:
 
 def load_yaml(text: str, source: str) -> YamlEntry:
     """The whole file. No value is converted, so 0.1 stays one tenth and no tag builds an object."""
+    text = re.sub(r"[^\S\n]", " ", text).translate(_PLAIN)
     try:
         _check_size(text, source)
         root = yaml.compose(text, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
         cause = shortened(error.problem or error.context or "")
-        mend = "Write KEY: value, indent with spaces, and put a formula or a set in quotes"
+        mend = "Write KEY: value, indent keys of one table alike, and put a formula or a set in quotes"
         raise InputError(f"{source}{line}: this is not valid YAML: {cause}. {mend}") from None
     except yaml.reader.ReaderError as error:
         number = text.count("\n", 0, error.position) + 1

@@ -48,6 +48,18 @@ def test_a_code_page_outside_comments_is_read_with_a_warning(tmp_path):
     assert "p.toml:5: the file is not UTF-8" in problem.warnings[0]
 
 
+def test_a_mistake_on_a_line_in_another_code_page_names_the_encoding(tmp_path):
+    (tmp_path / "p.toml").write_bytes(changed("spring", "表示").encode("cp932"))
+    assert refusal(read_problem, tmp_path / "p.toml").endswith("save the file as UTF-8")
+
+
+def test_markdown_fences_are_passed_over(tmp_path):
+    (tmp_path / "p.toml").write_text(f"```toml\n{CLEAN}```\n")
+    problem = read_problem(tmp_path / "p.toml")
+    assert_clean(problem)
+    assert problem.unsafe[0].place.endswith(":19: unsafe[1]")
+
+
 TYPED = [
     ("[dynamics]", "[Dynamics]", "[[unsafe]]", "[[UNSAFE]]", "states", "States", "ball", "Ball", "radius", "RADIUS"),
     ("[[initial]]", "[initial]", "[[unsafe]]", "[ unsafe ]"),

@@ -84,6 +84,8 @@ def test_a_formula_keeps_its_written_value(formula, expected):
         ("SYSTEM: [x1, -x0 - 0.1*x1]", "system:\n  - x1  # speed\n  - >\n    -x0\n    - 0.1*x1"),
         ("Sphere([0, 0.1], 0.25)", '"sphere ( [0 .1],25e-2 )"'),
         ("[-2, -3]", "[−2.0,−3]"),
+        ("  X", "\tX"),
+        (": BARRIER", ":\u00a0“BARRIER”"),
         ("SYSTEM", "---\nN_VARS: 2\nSYSTEM"),
     ],
 )
@@ -123,7 +125,7 @@ MISTAKES = [
     ("  XI", "  XG", ":6: DOMAINS.XG", "Give XD, XI and XU alone"),
     ("  XI", "#", ":4: DOMAINS", "XI, the initial set, is missing"),
     ("  XU", "XU", ":7: XU", "Indent it"),
-    ("  XU", "\tXU", ":7", "indent with spaces"),
+    ("  XU", " XU", ":7", "indent keys of one table alike"),
     ("  XU", "  <<", ":7: DOMAINS.<<", "Write each key out"),
     ("Sphere", "Ellipse", ":6: DOMAINS.XI", "'Ellipse' is no set"),
     ("0.25", "0,25", ":6: DOMAINS.XI", "Write Sphere([0, 0], radius)"),

@@ -271,3 +271,9 @@ def test_a_controller_that_does_not_fit_is_refused(tmp_path, table, place, mend)
     gain(tmp_path, "k.onnx", 1, 2)
     message = refusal(parse_problem, CLEAN + table, "p.toml", tmp_path)
     assert message.startswith(f"p.toml:{place}: ") and mend in message
+
+
+def test_the_manuals_example_is_read():
+    manual = (ROOT / "docs" / "problem-file.md").read_text(encoding="utf-8")
+    problem = parse_problem(manual.split("```toml\n")[1].split("```")[0])
+    assert (problem.name, problem.states, problem.disturbances) == ("pendulum", ("theta", "omega"), ("wind",))
