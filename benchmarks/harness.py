@@ -190,9 +190,9 @@ class Log:
 def parser(description: str | None, *, seeds: int, time_limit: float) -> argparse.ArgumentParser:
     """The options that every benchmark takes. Add your own to it."""
     options = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
-    options.add_argument("--seeds", type=_positive(int), default=seeds, help=f"runs of each kind (default {seeds})")
+    options.add_argument("--seeds", type=positive(int), default=seeds, help=f"runs of each kind (default {seeds})")
     options.add_argument(
-        "--time-limit", type=_positive(float), default=float(time_limit), help=f"seconds a run (default {time_limit:g})"
+        "--time-limit", type=positive(float), default=float(time_limit), help=f"seconds a run (default {time_limit:g})"
     )
     options.add_argument("--only", nargs="+", metavar="PROBLEM", help="run these problems alone")
     options.add_argument("--resume", action="store_true", help="keep the runs that are logged already")
@@ -200,13 +200,13 @@ def parser(description: str | None, *, seeds: int, time_limit: float) -> argpars
     return options
 
 
-def _positive(kind: Callable[[str], float]) -> Callable[[str], float]:
-    def positive(text: str) -> float:
+def positive(kind: Callable[[str], float]) -> Callable[[str], float]:
+    def number(text: str) -> float:
         if not 0 < kind(text) < math.inf:
             raise ValueError(text)
         return kind(text)
 
-    return positive
+    return number
 
 
 def open_log(options: argparse.Namespace, name: str) -> Log:
@@ -220,6 +220,13 @@ def chosen(options: argparse.Namespace, paths: Iterable[Path]) -> list[Path]:
         if name not in by_name:
             sys.exit(f"--only: no problem {name!r} in this benchmark. Choose from {', '.join(by_name)}")
     return [path for name, path in by_name.items() if not options.only or name in options.only]
+
+
+def exit_on_errors(runs: Iterable[Run]) -> None:
+    """An error is no measurement, so it must not pass for a slow or a failed run."""
+    reasons = [run.report.get("reason") for run in runs if run.verdict == "error"]
+    if reasons:
+        sys.exit(f"{len(reasons)} runs ended in an error, and --resume repeats them. The first: {reasons[0]}")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

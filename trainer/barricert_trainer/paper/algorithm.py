@@ -1,7 +1,6 @@
 """Algorithm 1: descend on the set-based loss until it is zero."""
 
 import math
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -28,14 +27,6 @@ class Parameters:
     zero_level: ZeroLevel
 
 
-@dataclass(frozen=True)
-class Outcome:
-    best: Barrier  # the weights with the least loss
-    epochs: int
-    first_loss: float
-    least_loss: float  # infinite if it was never a number
-
-
 def initialize(system: System, parameters: Parameters, pretrained: bool, random: torch.Generator) -> Barrier:
     barrier = glorot(len(system.low), parameters.hidden, parameters.activation, random)
     if pretrained:
@@ -44,21 +35,16 @@ def initialize(system: System, parameters: Parameters, pretrained: bool, random:
     return barrier
 
 
-def learn(
-    barrier: Barrier, system: System, parameters: Parameters, epsilon: float, epochs: float, deadline: float
-) -> Outcome:
-    """Train the barrier in place, for at least one epoch. An epoch is one evaluation of the loss, and one update."""
+def learn(barrier: Barrier, system: System, parameters: Parameters, epsilon: float) -> Iterator[float]:
+    """Train the barrier in place, and yield each epoch's loss before the update. Ends at zero, or if it diverges."""
     optimizer = Adam(barrier.parameters(), parameters.learning_rate, parameters.beta1)
-    best, epoch, first, least = barrier.snapshot(), 0, math.inf, math.inf
-    with _torch_for_training():
-        while True:
+    while True:
+        with _torch_for_training():
             loss = set_based_loss(barrier, system, parameters.zero_level, epsilon)
-            epoch, value = epoch + 1, loss.item()
-            first = value if epoch == 1 else first
-            if value < least:
-                best, least = barrier.snapshot(), value
-            if not 0 < value < math.inf or epoch >= epochs or time.monotonic() >= deadline:
-                return Outcome(best, epoch, first, least)
+        yield loss.item()
+        if not 0 < loss.item() < math.inf:
+            return
+        with _torch_for_training():
             optimizer.step(_clipped(torch.autograd.grad(loss, barrier.parameters())))
 
 

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 import torch
@@ -13,37 +13,56 @@ from barricert_formats.errors import InputError
 from barricert_formats.problem import Problem
 from barricert_trainer.candidate import Candidate
 from barricert_trainer.options import Options
-from barricert_trainer.paper.algorithm import Outcome, Parameters, initialize, learn
-from barricert_trainer.paper.system import system_of
+from barricert_trainer.paper.algorithm import Parameters, initialize, learn
+from barricert_trainer.paper.network import Barrier
+from barricert_trainer.paper.system import System, system_of
 from barricert_trainer.paper.zero_level import ZeroLevel, parse_zero_level, require_room
 
 _EPSILON = 1e-3
 _NETWORKS = ((), (8,), (5, 5))  # the three of the paper's ablation
 _FIRST_EPOCHS = 250  # for each network in the first round. Every round doubles it
+_REPORT_EVERY = 1.0  # seconds
 
 
 def candidates(problem: Problem, options: Options, deadline: float) -> Iterator[Candidate]:
-    """Yield each network whose loss is zero, and the best so far whenever a run ends without one."""
+    """Yield each network whose loss is zero. In between, and at the end, yield the best of the others."""
     _require_supported(problem, options)
+    best: tuple[Barrier, Training] | None = None
+    least, report_at = math.inf, time.monotonic() + _REPORT_EVERY
+    for barrier, training in islice(_epochs(problem, options), options.epochs):
+        if training.last_loss == 0:
+            yield _candidate(barrier.snapshot(), training)
+        elif training.last_loss is not None and training.last_loss < least:
+            best, least = (barrier.snapshot(), training), training.last_loss
+        if time.monotonic() >= deadline:
+            break
+        if best and time.monotonic() >= report_at:
+            yield _candidate(*best)
+            report_at = time.monotonic() + _REPORT_EVERY
+    if best:
+        yield _candidate(*best)
+
+
+def _epochs(problem: Problem, options: Options) -> Iterator[tuple[Barrier, Training]]:
+    """The network in training, at every epoch of every run."""
     system = system_of(problem)
     random = torch.Generator().manual_seed(options.seed)
-    left, least = options.epochs or math.inf, math.inf
     for parameters, allowed in _runs(len(problem.states), options):
         require_room(parameters.zero_level, len(problem.states), parameters.hidden)
         barrier = initialize(system, parameters, options.warm_start, random)
-        epsilon, history = _EPSILON, []
-        while True:
-            outcome = learn(barrier, system, parameters, epsilon, min(allowed, left), deadline)
-            history.append(outcome)
-            left -= outcome.epochs
-            if not outcome.least_loss or outcome.least_loss < least:
-                least = outcome.least_loss or least
-                yield _candidate(history)
-            if left <= 0 or time.monotonic() >= deadline:
-                return
-            if outcome.least_loss:
-                break
-            epsilon *= 10  # the checker could not confirm it, so ask for more room
+        first_loss = None
+        for epoch, loss in enumerate(islice(_losses(barrier, system, parameters), allowed), 1):
+            first_loss = loss if first_loss is None else first_loss
+            yield barrier, Training(barrier.shape(), epoch, first_loss, loss)
+
+
+def _losses(barrier: Barrier, system: System, parameters: Parameters) -> Iterator[float]:
+    """Whoever reads on after a zero could not confirm it, so training goes on with a wider margin."""
+    epsilon, loss = _EPSILON, 0.0
+    while loss == 0:
+        for loss in learn(barrier, system, parameters, epsilon):
+            yield loss
+        epsilon *= 10
 
 
 def _require_supported(problem: Problem, options: Options) -> None:
@@ -53,10 +72,10 @@ def _require_supported(problem: Problem, options: Options) -> None:
         raise InputError("--all-time: the paper's loss has no term for the domain's boundary. Use the default method")
 
 
-def _runs(states: int, options: Options) -> Iterator[tuple[Parameters, float]]:
+def _runs(states: int, options: Options) -> Iterator[tuple[Parameters, int | None]]:
     """Parameters, and the epochs allowed. A network that the user fixes gets one run, as in the paper."""
     if options.hidden is not None:
-        yield _parameters(states, options.hidden, options), math.inf
+        yield _parameters(states, options.hidden, options), None
         return
     for round_ in count():
         for hidden in _NETWORKS:
@@ -75,12 +94,8 @@ def _parameters(states: int, hidden: tuple[int, ...], options: Options) -> Param
     )
 
 
-def _candidate(history: list[Outcome]) -> Candidate:
-    barrier = history[-1].best
-
+def _candidate(barrier: Barrier, training: Training) -> Candidate:
     def evaluate(states: np.ndarray) -> np.ndarray:
         return barrier(torch.tensor(states, dtype=torch.float64)).numpy()
 
-    epochs = sum(outcome.epochs for outcome in history)
-    training = Training(barrier.shape(), epochs, history[0].first_loss, history[-1].least_loss)
     return Candidate(barrier.export(), evaluate, training)
