@@ -19,7 +19,7 @@ def said(case):
 def test_the_equilibrium_that_rules_out_a_barrier_is_named(path):
     text = said(read_problem(path))
     assert RULED_OUT in text and "the equilibrium (x, y) = (0, 0)" in text
-    assert "--time-limit" not in text
+    assert "--time-limit" not in text and "leave the domain" not in text
 
 
 def test_a_saddle_between_the_sets_is_named():

@@ -3,21 +3,21 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from barricert_checker.search.system import System
 from barricert_checker.search.trajectories import first_leaver
 from barricert_formats.problem import Problem
-from barricert_trainer.failure.approach import Approach, distance_to
-from barricert_trainer.failure.obstacles import invariant_planes, reach, resting_obstacle
+from barricert_trainer.failure.approach import Approach, approaches, distance_to
+from barricert_trainer.failure.obstacles import Reach, invariant_planes, resting_obstacle, resting_points
 from barricert_trainer.failure.overlap import meeting
 from barricert_trainer.failure.trajectory import moment, named
 from barricert_trainer.falsify import explore, initial_samples, scaled_effort
 
 _NARROW, _TOUCHING = 0.03, 1e-5  # of the domain's radius
-_LEAST_SECONDS = 0.5  # a diagnosis comes when time has run out, and is worth this much more
+# A diagnosis comes when time has run out. It needs a fraction of this, but on a busy machine it may take it all.
+_OBSTACLE_SECONDS, _OTHER_SECONDS = 1.6, 0.3
 
 _PART = "move the unsafe set clear of that place, or correct the model if it should have damping there"
 _MORE = "a longer --time-limit, with --from on the output folder to go on from the best attempt, or another --seed"
@@ -26,7 +26,7 @@ _MORE = "a longer --time-limit, with --from on the output folder to go on from t
 def diagnose(problem: Problem, seed: int, deadline: float) -> str:
     """One finding a line, the gravest first, and last what to try."""
     system, rng = System(problem), np.random.default_rng(abs(seed))
-    findings = list(_findings(system, rng, max(deadline, time.monotonic() + _LEAST_SECONDS)))
+    findings = list(_findings(system, rng, deadline))
     remedies = [remedy for _, remedy in findings if remedy]
     if _PART in remedies:
         remedies = [_PART + ". More training will not help"]
@@ -49,15 +49,21 @@ def _findings(system: System, rng: np.random.Generator, deadline: float) -> Iter
     if not len(starts) or not len(ends):
         return
 
-    equilibria, reached = system.equilibria(rng), reach(system, starts, ends, (time.monotonic() + deadline) / 2)
-    obstacle = resting_obstacle(system, equilibria, reached, (time.monotonic() + deadline) / 2)
+    reach = Reach(system, starts, ends, max(deadline, time.monotonic() + _OBSTACLE_SECONDS))
+    equilibria = resting_points(system, rng, reach)
+    obstacle = resting_obstacle(system, equilibria, reach)
     if obstacle is not None:
         yield f"Simulation suggests that no strict barrier exists: {obstacle}", _PART
-    planes = sorted(islice(invariant_planes(system, rng, equilibria, reached), 50), key=lambda plane: not plane[1])
-    if planes:
-        yield _planes(planes)
+    deadline = max(deadline, time.monotonic() + _OTHER_SECONDS)
+    planes = invariant_planes(system, rng, equilibria, reach, (time.monotonic() + deadline) / 2)
+    if ranked := sorted(planes, key=lambda plane: not plane[1]):
+        yield _planes(ranked)
 
-    nearest = min(explore(system, rng, starts, plan, deadline), key=lambda found: found.distance, default=None)
+    near = [
+        *approaches(system, reach.steps, distance_to(system.unsafe), 1),
+        *explore(system, rng, starts, plan, deadline),
+    ]
+    nearest = min(near, key=lambda found: found.distance, default=None)
     if nearest is not None:
         yield _nearest(system, nearest, starts)
     leaver = first_leaver(system, starts, system.sample_disturbances(rng, len(starts)), 100)
@@ -109,7 +115,7 @@ def _nearest(system: System, approach: Approach, starts: np.ndarray) -> tuple[st
         first = int(np.argmax(distance(states) <= near))
         where = f"at {_state(system, states[first])}, {moment(system.problem, times[first])}"
         where += f" from {_state(system, states[0])}"
-    how = f"stays {float(f'{100 * gap:.2g}'):g}% of the domain's radius from the unsafe set. It is nearest"
+    how = f"comes within {float(f'{100 * gap:.2g}'):g}% of the domain's radius of the unsafe set"
     if gap < _TOUCHING:
         how = "touches the unsafe set, to within the simulation's error,"
     remedy = "smaller sets, to learn how much room a proof needs" if gap < _NARROW else None

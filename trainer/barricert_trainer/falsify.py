@@ -69,7 +69,13 @@ def scaled_effort(system: System, effort: int) -> Effort:
 
 
 def initial_samples(system: System, rng: np.random.Generator, count: int) -> list[np.ndarray]:
-    return [shape.sample(rng, max(4, count // len(system.initial))) for shape in system.initial]
+    """For each initial set. Some face the unsafe set, as among many states no random one would."""
+    targets = np.vstack([shape.sample(rng, 2) for shape in system.unsafe[:4]])
+    samples = []
+    for shape in system.initial:
+        facing, found = shape.project(targets)
+        samples.append(np.vstack([shape.sample(rng, max(4, count // len(system.initial))), facing[found]]))
+    return samples
 
 
 def explore(

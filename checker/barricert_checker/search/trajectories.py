@@ -108,12 +108,14 @@ def advance(
         with np.errstate(all="ignore"):
             step = method(system, x, w, slope, h[:, None])
             moved, end_speed = _size(step.end - x, unit), _size(step.flow, unit)
-            good = np.isfinite(moved) if discrete else (step.error <= tolerance) & (moved <= 2 * stride)
+            # An error that is large beside the step itself could carry a trajectory past an equilibrium.
+            room = np.minimum(tolerance, moved / 50 + system.tolerance) / step.error
+            good = np.isfinite(moved) if discrete else (room >= 1) & (moved <= 2 * stride)
             still = moved <= system.tolerance if discrete else (moved < tolerance) & ~(end_speed > 1.01 * speed)
             outside = system.domain.violation(step.end)
             taken = Steps(index, time, h, x, step.end, *step.slopes, w, total + step.error, outside)
             if not discrete:
-                room = (tolerance / step.error) ** (1 / 5 if method is _explicit else 1 / 3)
+                room **= 1 / 5 if method is _explicit else 1 / 3
                 h = h * np.minimum(np.fmax(np.minimum(0.9 * room, stride / moved), 0.1), 5)
         if good.all():
             x, slope, speed, time, total = step.end, step.flow, end_speed, time + taken.duration, taken.error

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from barricert_checker.search.shapes import Shape
 from barricert_checker.search.system import System
 from barricert_checker.search.trajectories import Steps, simulate
 
@@ -22,7 +23,7 @@ def sample_curves(system: System) -> list[Curve]:
     """Trajectories from well-spread initial states, each until it leaves the domain or all but stops."""
     rng = np.random.default_rng(0)
     share = max(1, (_COUNT if len(system.low) > 1 else _COUNT // 2) // len(system.initial))
-    starts = np.vstack([_spread(shape.sample(rng, 20 * share), system.radius, share) for shape in system.initial])
+    starts = np.vstack([_starts(shape, rng, share) for shape in system.initial])
     if len(starts) and system.problem.disturbances:
         starts = np.resize(starts, (max(len(starts), _COUNT // 2), starts.shape[1]))
     if not len(starts):
@@ -31,6 +32,15 @@ def sample_curves(system: System) -> list[Curve]:
     w = system.sample_disturbances(rng, len(starts))
     taken = simulate(system, starts, w, steps=steps, tolerance=1e-5, stride=0.1)
     return [_curve(system, start, taken[taken.index == index]) for index, start in enumerate(starts)]
+
+
+def _starts(shape: Shape, rng: np.random.Generator, count: int) -> np.ndarray:
+    """Mostly on the set's edge. Some are pulled inward, as from the edge all may leave the domain at once."""
+    points = _spread(shape.sample(rng, 20 * count), shape.unit, count)
+    if len(points) > 2:
+        pulled = (points[2::3] + 2 * points.mean(axis=0)) / 3
+        points[2::3] = np.where(shape.contains(pulled)[:, None], pulled, points[2::3])
+    return points
 
 
 def _spread(points: np.ndarray, unit: np.ndarray, count: int) -> np.ndarray:

@@ -20,6 +20,7 @@ from barricert_formats.wording import counted, shortened
 _WIDTH, _LEFT, _RIGHT = 7.2, 0.95, 0.35  # inches, as are all lengths here
 _LINE = 0.19
 _STRIP = 1.2
+_COLUMNS = 84  # of a note
 _UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _SCOPES = {"while-in-domain": "safe while in the domain", "all-time": "safe for all time"}
 _BROKEN = {
@@ -52,7 +53,9 @@ def draw(subject: Subject, plane: Plane, titled: bool) -> Figure:
     name = shortened(problem.name)
     lines = [(name, min(14, 620 / len(name)), "bold", style.INK)] if titled else []
     lines += [(headline(subject), 10.5, "normal", style.VERDICTS[subject.result.verdict])] if titled else []
-    lines += [(line, 9, "normal", style.MUTED) for note in notes(subject, plane) for line in textwrap.wrap(note, 84)]
+    lines += [
+        (line, 9, "normal", style.MUTED) for note in notes(subject, plane) for line in textwrap.wrap(note, _COLUMNS)
+    ]
     tops = 0.2 + np.cumsum([0, *(_LINE * size / 9 for _, size, _, _ in lines)])
     width = _WIDTH - _LEFT - _RIGHT
     boxes = [(axes, tops[-1] + 0.17, width * _aspect(view))]
@@ -89,7 +92,8 @@ def notes(subject: Subject, plane: Plane) -> list[str]:
     problem, said = subject.files.problem, []
     if plane.is_slice:
         title = " ".join(filter(None, [f"A slice of {len(problem.states):,} states", plane.purpose]))
-        said.append(f"{title}:  {plane.equations(problem.states, subject.system.radius)}")
+        where = plane.equations(problem.states, subject.system.radius)
+        said += [f"{title}:  {where}"] if len(title + where) + 3 <= _COLUMNS else [f"{title}:", where]
         said.append("Flow and trajectories are projected, so they may seem to cross sets and levels.")
     if problem.disturbances:
         said.append("Disturbances are at mid-range for the flow, and differ between trajectories.")
@@ -109,6 +113,10 @@ def _layers(axes: Axes, view: View, subject: Subject, curves: Sequence[Curve]) -
         entries += layers.cells(axes, view, leaves.get("flow", ()), system)
     if subject.failure is not None:
         entries += layers.failure(axes, view, subject.failure, system.problem.discrete)
+    found = subject.result.counterexample
+    if subject.focus is not None and found is not None and found.condition in ("flow", "boundary"):
+        w = np.array([found.disturbance[name] for name in system.problem.disturbances]) if found.disturbance else None
+        layers.escape(axes, view, subject.focus, system.motion(subject.focus[None], w)[0])
     return entries + layers.outside(axes, view, system)
 
 

@@ -118,21 +118,19 @@ def cells(axes: Axes, view: View, leaves: Sequence[Cell], system: System) -> lis
     if not leaves:
         return []
     low, high, empty = (np.array(column) for column in zip(*leaves))
+    high = np.where(high < high.max(axis=0), np.nextafter(high, -np.inf), high)  # a slice along a cut takes one side
     n, middle = len(system.low), system.disturbance_center
     corners = view.plane.cut(low[:, :n], high[:, :n])
     met = (corners[:, 0] <= corners[:, 1]).all(axis=1) & ((low[:, n:] <= middle) & (middle <= high[:, n:])).all(axis=1)
-    corners = np.clip(corners, *view.corners)
-    rectangles = corners[:, [[0, 0], [1, 0], [1, 1], [0, 1]], [0, 1]]
-    width = 0.7 if met.sum() < 400 else 0.3
-    held, clear = ("B(f) ≤ 0", "B > 0") if system.problem.discrete else ("dB/dt < 0 where B = 0", "B ≠ 0")
+    rectangles = np.clip(corners, *view.corners)[:, [[0, 0], [1, 0], [1, 1], [0, 1]], [0, 1]]
+    held, clear = ("B ≤ 0 stays so", "B > 0") if system.problem.discrete else ("dB/dt < 0 on B = 0", "B ≠ 0")
     entries: list[Artist] = []
-    for chosen, opacity, claim in ((met & ~empty, 0.17, held), (met & empty, 0.0, clear)):
+    for chosen, colour, width, claim in ((met & empty, style.EMPTY, 0.6, clear), (met & ~empty, style.CELL, 0.9, held)):
         if chosen.any():
-            face = to_rgba(style.CELL, opacity)
-            many = bool(chosen.sum() > _MOST_VECTOR_CELLS)
-            look: dict[str, Any] = {"edgecolors": style.CELL, "linewidths": width, "zorder": 2, "rasterized": many}
-            axes.add_collection(PolyCollection(list(rectangles[chosen]), facecolors=[face], **look))
-            entries.append(Patch(facecolor=face, edgecolor=style.CELL, linewidth=0.7, label=f"cell: {claim}"))
+            drawn = PolyCollection(list(rectangles[chosen]), facecolors="none", edgecolors=colour, zorder=3.5)
+            drawn.set(linewidth=width if met.sum() < 300 else width / 2, rasterized=chosen.sum() > _MOST_VECTOR_CELLS)
+            axes.add_collection(drawn)
+            entries.insert(0, Patch(fill=False, edgecolor=colour, linewidth=width, label=f"cell: {claim}"))
     return entries
 
 
@@ -157,6 +155,15 @@ def failure(axes: Axes, view: View, curve: Curve, discrete: bool) -> list[Artist
     axes.plot(*points.T, zorder=9, path_effects=[withStroke(linewidth=4, foreground="white")], **look)
     axes.plot(*points[0], "o", color=style.FAILURE, markeredgecolor="white", markersize=7, zorder=9, clip_on=False)
     return [Line2D([], [], label="unsafe trajectory", **look)]
+
+
+def escape(axes: Axes, view: View, state: np.ndarray, motion: np.ndarray) -> None:
+    """An arrow for the direction in which a counterexample moves."""
+    point, step = view.plane.flatten(state[None])[0], view.plane.flatten(motion[None], 1.0)[0]
+    length = np.hypot(*step / view.size)
+    if 0 < length < np.inf:
+        arrow = {"arrowstyle": "-|>", "color": style.FAILURE, "linewidth": 2, "shrinkA": 0, "shrinkB": 0}
+        axes.annotate("", point + 0.09 * step / length, point, arrowprops=arrow, zorder=9, annotation_clip=False)
 
 
 def _near_rest(motion: np.ndarray) -> np.ndarray:

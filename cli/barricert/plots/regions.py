@@ -50,6 +50,8 @@ def section(view: View, shape: Shape) -> Grid | None:
     box = np.array([np.maximum(box[0], view.corners[0]), np.minimum(box[1], view.corners[1])])
     if (box[0] > box[1]).any():
         return None
+    if not shape.surfaces:
+        return _rectangle(view, box)
     for side in (64, 64, 256):
         margin = 0.02 * np.maximum(box[1] - box[0], 0.01 * view.size)
         grid = view.grid(shape.violation, side, box + np.array([-margin, margin]))
@@ -61,6 +63,13 @@ def section(view: View, shape: Shape) -> Grid | None:
         box = np.array([[grid.u[columns.min()], grid.v[rows.min()]], [grid.u[columns.max()], grid.v[rows.max()]]])
     level = shape.tolerance if (grid.values <= shape.tolerance).mean() > 0.01 else reach
     return Grid(grid.u, grid.v, np.nan_to_num(grid.values - level, nan=1.0))
+
+
+def _rectangle(view: View, box: np.ndarray) -> Grid:
+    """Four lines each way, so that the corners are sharp. A box with no width gets a sliver of it."""
+    half = np.maximum(box[1] - box[0], 2e-3 * view.size) / 2
+    u, v = (box.mean(axis=0) + half * np.array([[-1.001], [-0.999], [0.999], [1.001]])).T
+    return Grid(u, v, np.pad(-np.ones((2, 2)), 1, constant_values=1))
 
 
 def shadow(view: View, shape: Shape) -> np.ndarray:

@@ -13,7 +13,7 @@ from matplotlib.transforms import Affine2D, Transform
 
 INK, MUTED, FLOW, OUTSIDE = "#1b2430", "#5b6673", "#aab3bd", "#eceef1"
 INITIAL, UNSAFE, SAFE = "#1f6fc4", "#d5452c", "#e4f0fb"
-TRAJECTORY, CELL, FAILURE = "#164a85", "#dba12a", "#a4179b"
+TRAJECTORY, CELL, EMPTY, FAILURE = "#164a85", "#dd9a10", "#ecd9ad", "#a4179b"
 VERDICTS = {"proved": "#17703f", "refuted": "#b8321b", "unsafe": "#b8321b", "unknown": "#8a6100"}
 
 _FONT = "DejaVu Sans"  # comes with matplotlib

@@ -7,6 +7,7 @@ all that reaches the unsafe set; and B is never zero at an equilibrium or on a c
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,21 +24,33 @@ _MOST_STATES = 100  # for eigenvectors
 class Reach:
     """Samples of both sets, and of the states on which a barrier's sign follows from theirs, the latest first."""
 
+    system: System
     starts: np.ndarray
     ends: np.ndarray
-    forward: np.ndarray  # reached from the initial states
-    backward: np.ndarray  # leading to the unsafe ones
+    deadline: float
+
+    @cached_property
+    def steps(self) -> Steps:
+        return _run(self.system, self.starts, self.deadline)
+
+    @cached_property
+    def forward(self) -> np.ndarray:
+        return _visited(self.system, self.starts, self.steps)
+
+    @cached_property
+    def backward(self) -> np.ndarray:
+        return _visited(self.system, self.ends, _run(self.system, self.ends, self.deadline, backward=True))
 
 
-def reach(system: System, starts: np.ndarray, ends: np.ndarray, deadline: float) -> Reach:
-    forward = _limits(system, starts, (time.monotonic() + deadline) / 2, backward=False)
-    backward = ends if system.problem.discrete else _limits(system, ends, deadline, backward=True)
-    return Reach(starts, ends, forward, backward)
+def resting_points(system: System, rng: np.random.Generator, reach: Reach) -> np.ndarray:
+    """Equilibria, sought all over the domain and where trajectories end. Newton's method costs n^3 a step."""
+    if len(system.low) > 2 * _MOST_STATES:
+        return reach.starts[:0]
+    return np.vstack([system.equilibria(rng), system.equilibria(rng, reach.forward[:4])])
 
 
-def resting_obstacle(system: System, equilibria: np.ndarray, reach: Reach, deadline: float) -> str | None:
+def resting_obstacle(system: System, equilibria: np.ndarray, reach: Reach) -> str | None:
     """Why no strict barrier exists, if simulation shows a reason."""
-    equilibria = np.vstack([equilibria, system.equilibria(np.random.default_rng(0), reach.forward[:4])])
     unsafe = distance_to(system.unsafe)(equilibria) <= 1e-7
     for point, within in zip(equilibria, unsafe):
         if not _among(system, point, reach.forward):
@@ -47,7 +60,7 @@ def resting_obstacle(system: System, equilibria: np.ndarray, reach: Reach, deadl
             return (
                 f"{tend}, which touches the unsafe set. A barrier would have to be both at most zero and positive there"
             )
-        if not system.problem.discrete and _leads_to_unsafe(system, point, reach, deadline):
+        if not system.problem.discrete and _leads_to_unsafe(system, point, reach):
             return (
                 f"{tend}, and others lead from it into the unsafe set. "
                 "A barrier would have to be zero there, where dB/dt is zero too"
@@ -57,7 +70,7 @@ def resting_obstacle(system: System, equilibria: np.ndarray, reach: Reach, deadl
     targets = [(point, "the equilibrium {}, which touches the unsafe set") for point in equilibria[unsafe][:3]]
     targets.append((reach.ends[distance_to(system.initial)(reach.ends).argmin()], "the unsafe state {}"))
     for point, target in targets:
-        if _recurrent_way(system, reach.starts, point, deadline):
+        if _recurrent_way(system, reach.starts, point, reach.deadline):
             end = target.format(_state(system, point))
             return (
                 f"closed orbits or equilibria fill the way from the initial set to {end}. "
@@ -67,7 +80,7 @@ def resting_obstacle(system: System, equilibria: np.ndarray, reach: Reach, deadl
 
 
 def invariant_planes(
-    system: System, rng: np.random.Generator, equilibria: np.ndarray, reach: Reach
+    system: System, rng: np.random.Generator, equilibria: np.ndarray, reach: Reach, deadline: float
 ) -> Iterator[tuple[str, bool]]:
     """Planes that no trajectory crosses, each with whether the two sets' trajectories come up to it from either side.
 
@@ -79,13 +92,19 @@ def invariant_planes(
     typical = np.nan_to_num(np.abs(system.flow(points, w) / system.radius))
     seen = set()
     for normal, through in _planes(system, equilibria):
+        if time.monotonic() > deadline:
+            return
         height = (points - through) / system.radius @ normal
         drift = system.flow(points - height[:, None] * normal * system.radius, w) / system.radius @ normal
         scale = (typical @ np.abs(normal)).max()
         if not np.abs(drift).max() <= 1e-7 * scale:
             continue
-        first, second = ((part - through) @ (normal / system.radius) for part in (reach.forward, reach.backward))
-        parts = any(max(abs((side * first).max()), abs((side * second).min())) <= _NEAR for side in (1, -1))
+        across = normal / system.radius
+        parts = any(
+            abs(((reach.forward - through) @ side).max()) <= _NEAR
+            and abs(((reach.backward - through) @ side).min()) <= _NEAR
+            for side in (across, -across)
+        )
         text = _equation(system, normal, through)
         if not scale and not parts:
             text = f"{text.partition(' = ')[0]} = any constant"
@@ -121,13 +140,16 @@ def _equation(system: System, normal: np.ndarray, through: np.ndarray) -> str:
     return named([left], np.array([weights @ through[used]]), system.radius[used[:1]])
 
 
-def _limits(system: System, starts: np.ndarray, deadline: float, *, backward: bool) -> np.ndarray:
+def _run(system: System, starts: np.ndarray, deadline: float, *, backward: bool = False) -> Steps:
+    return collect(advance(system, starts, steps=250, tolerance=1e-7, backward=backward), deadline)
+
+
+def _visited(system: System, starts: np.ndarray, taken: Steps) -> np.ndarray:
     """The starts and the states in the domain that they lead to, the latest first."""
-    taken = collect(advance(system, starts, steps=400, tolerance=1e-7, backward=backward), deadline)
     return np.vstack([starts, taken.end[taken.outside <= system.tolerance]])[::-1]
 
 
-def _leads_to_unsafe(system: System, point: np.ndarray, reach: Reach, deadline: float) -> bool:
+def _leads_to_unsafe(system: System, point: np.ndarray, reach: Reach) -> bool:
     """Whether trajectories lead from an equilibrium into the unsafe set. Of a saddle's, no sample would find one."""
     if _among(system, point, reach.backward):
         return True
@@ -139,7 +161,9 @@ def _leads_to_unsafe(system: System, point: np.ndarray, reach: Reach, deadline: 
     starts = starts[system.in_domain(starts)]
     if not len(starts):
         return False
-    return bool(distance_to(system.unsafe)(_limits(system, starts, deadline, backward=False)).min() < -_NEAR)
+    return bool(
+        distance_to(system.unsafe)(_visited(system, starts, _run(system, starts, reach.deadline))).min() < -_NEAR
+    )
 
 
 def _among(system: System, point: np.ndarray, others: np.ndarray) -> bool:
@@ -154,7 +178,7 @@ def _recurrent_way(system: System, starts: np.ndarray, target: np.ndarray, deadl
     moving = way[~(np.abs(system.flow(way)) <= 1e-12 * typical).all(axis=1)]
     if not len(moving):
         return True
-    taken = collect(advance(system, moving, steps=300, tolerance=1e-9), deadline)
+    taken = collect(advance(system, moving, steps=200, tolerance=1e-9), deadline)
     return all(_returns(system, taken[taken.index == index], point) for index, point in enumerate(moving))
 
 
