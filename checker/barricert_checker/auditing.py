@@ -14,6 +14,8 @@ from barricert_formats.problem import Problem
 from barricert_formats.proof import Proof
 from barricert_formats.wording import listed
 
+_SEARCHED = "The checker ran its own search"
+
 # z3 can run without end, so of a long time limit it gets a share, though no less than so many seconds.
 _Z3_SHARE, _Z3_LEAST = 0.1, 30.0
 
@@ -32,10 +34,11 @@ def audit(
         reason = f"{flaw}. Leave out --replay-only to search for a proof"
         return Result(problem=problem.name, verdict="unknown", reason=reason, warnings=tuple(notes)), None
     if flaw:
-        notes.append(f"{flaw}. The checker ran its own search")
+        notes.append(f"{flaw}. {_SEARCHED}")
     result, proof = decide_in_time(certificate, settings, executor, progress)
-    if result.proved and flaw:  # an old proof's trees were only where the search began
-        result = replace(result, proof="searched")
+    if flaw:  # an old proof's trees were only where the search began, so it is no news if they fell short
+        warnings = tuple(warning for warning in result.warnings if not warning.endswith(_SEARCHED))
+        result = replace(result, proof=result.proof and "searched", warnings=warnings)
     result = annotated(result, problem, notes)
     if settings.z3:
         if progress:

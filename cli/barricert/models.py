@@ -51,22 +51,21 @@ def _exported(original: Any, problem: Problem) -> bytes:
         module = _private_copy(original).cpu().eval()
         kinds = [tensor.dtype for tensor in (*module.parameters(), *module.buffers()) if tensor.is_floating_point()]
         states = torch.tensor(domain_samples(problem, _SAMPLES), dtype=kinds[0] if kinds else torch.float64)
-        with torch.no_grad(), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with torch.no_grad(), warnings.catch_warnings(record=True) as remarks:
+            warnings.simplefilter("always")
             expected = module(states).double().numpy().reshape(_SAMPLES, -1)
-            # A trace follows one branch of a test on the input, and would make a proof about that branch alone.
-            warnings.filterwarnings("error", "Converting a tensor to", torch.jit.TracerWarning)
             torch.onnx.export(module, (states[:1],), file, **_export_options(torch))  # type: ignore[arg-type]
-    except torch.jit.TracerWarning:
-        raise InputError(
-            "barrier: the module turns a tensor into a Python value, as `if` does, so its export may be another "
-            "function. Compute with tensors throughout, or export it yourself and check that"
-        ) from None
     except Exception as error:  # whatever the user's own forward raises
         cause = str(error).strip().partition("\n")[0]
         raise InputError(
             f"barrier: the module cannot be run and exported on an input [batch, {len(problem.states)}]: {cause}"
         ) from error
+    # A trace follows one branch of a test on the input, and would make a proof about that branch alone.
+    if any(str(remark.message).startswith("Converting a tensor to") for remark in remarks):
+        raise InputError(
+            "barrier: the module turns a tensor into a Python value, as `if` does, so its export may be another "
+            "function. Compute with tensors throughout, or export it yourself and check that"
+        )
     found = Barrier(file.getvalue())(states.double().numpy()).reshape(-1, 1)
     if mismatch := difference(found, expected, _TOLERANCE):
         raise InputError(f"barrier: the module's ONNX export is not the module: {mismatch}. Export it yourself")

@@ -59,9 +59,9 @@ def commit(stage: Path, folder: Path, more: Mapping[str, bytes]) -> list[str]:
             theirs = {name for name in files if name not in written and os.path.lexists(folder / name)}
             if theirs:
                 write_durably(stage / MANIFEST, dump_manifest({name: files[name] for name in files.keys() - theirs}))
-            _sync(stage)
+            if written:
+                _sync(stage)
             os.rename(stage, folder / INCOMING)
-            _sync(folder)
             return _install(folder, written)
 
 
@@ -93,14 +93,12 @@ def _rename_to_new(stage: Path, folder: Path) -> bool:
     if os.path.lexists(folder):
         return False
     folder.parent.mkdir(parents=True, exist_ok=True)
-    _sync(stage)
     try:
         os.rename(stage, folder)
     except OSError:
         if os.path.isdir(folder):  # another run has just made it
             return False
         raise
-    _sync(folder.parent)
     return True
 
 
@@ -118,6 +116,8 @@ def _install(folder: Path, written: Mapping[str, str | None]) -> list[str]:
         raise InputError(f"{incoming}: train needs this name, and did not write what is there. Move it away")
     files = {name: (incoming / name).read_bytes() for name in names}
     _require_replaceable(folder, {name: files[name] for name in names if name not in _RECORDS}, written)
+    if written:  # old files are at stake, so the disk must learn of the new ones first
+        _sync(folder)
     _remove_ours(folder, written.keys() - {*names, PROOF}, written)
     warnings = []
     for name, data in files.items():
@@ -126,7 +126,8 @@ def _install(folder: Path, written: Mapping[str, str | None]) -> list[str]:
             if name not in _RECORDS and os.path.lexists(path) and not is_ours(path, written):
                 warnings.append(f"{path} had changed since train wrote it, and is kept as {_set_aside(path).name}")
             _replace(path, incoming / name)
-    _sync(folder)
+    if written:
+        _sync(folder)
     spent = _stage_name(folder)
     os.rename(incoming, spent)
     _remove_stage(spent)

@@ -83,6 +83,7 @@ def test_an_old_proof_does_not_prove_a_changed_system(folder):
     assert (ran.code, ran.json["verdict"], ran.json["scope"]) == (1, "refuted", None)
     assert ran.json["counterexample"]["condition"] == "flow"
     assert not (folder / "new.json").exists()
+    assert ran.err.count("ran its own search") == 1
 
 
 @pytest.mark.parametrize(

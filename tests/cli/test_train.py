@@ -33,13 +33,14 @@ def candidate(radius, loss=0.0, error=0.0):
 
 
 def offer(monkeypatch, *steps):
-    """Replace the training method by these candidates. A function among them is called."""
+    """Replace the training method by these candidates, calling any function among them, and skip the falsifier."""
 
     def candidates(*_):
         for step in steps:
             yield step() if callable(step) else step
 
     monkeypatch.setattr(schedule, "candidates", candidates)
+    monkeypatch.setattr("barricert_trainer.falsify.falsify", lambda *_: None)
 
 
 def test_a_certificate_is_three_files_that_hold_no_path_and_can_move(tmp_path):
@@ -101,14 +102,14 @@ def test_training_goes_on_when_the_checker_declines(monkeypatch, tmp_path):
 
 def test_an_export_that_differs_from_the_trained_network_is_not_certified(monkeypatch):
     offer(monkeypatch, candidate(1.0, error=0.01))
-    ran = run("train", "decay.toml", "-o", "out", "--time-limit", 0.5)
+    ran = run("train", "decay.toml", "-o", "out")
     assert ran.code == 3
     assert "onnxruntime" in ran.out
 
 
 def test_unknown_keeps_the_best_candidate_and_says_where_it_fails(monkeypatch, tmp_path):
     offer(monkeypatch, candidate(1.75, loss=2.0), candidate(0.25, loss=0.5), candidate(1.9, loss=math.nan))
-    ran = run("train", "decay.toml", "-o", "out", "--json", "--time-limit", 0.5)
+    ran = run("train", "decay.toml", "-o", "out", "--json")
     assert (ran.code, ran.json["training"]["last_loss"]) == (3, 0.5)
     assert "initial" in ran.json["reason"]
     assert "Try" in ran.json["reason"]

@@ -25,6 +25,7 @@ from barricert_formats.problem import Problem
 from barricert_formats.problem_file import read_problem
 from barricert_formats.proof import Proof
 from barricert_formats.proof_file import dump_proof
+from barricert_formats.text_file import read_text
 from barricert_trainer.candidate import Candidate
 from barricert_trainer.lookout import Lookout
 from barricert_trainer.options import Options
@@ -61,10 +62,9 @@ def train(
     """Write a certificate to the folder, or failing that what was found to its attempt/."""
     deadline = time.monotonic() + options.time_limit
     with Stopwatch() as watch, ExitStack() as stages:
-        problem = source if isinstance(source, Problem) else read_problem(source)
-        model = None if start is None else _start(start, problem, options)
-        staging.require_room(folder, problem.files, (BARRIER, PROOF))
-        run = _Run(problem, folder, options, deadline, stages, progress)
+        run = _Run(source, folder, options, deadline, stages, progress)
+        model = None if start is None else _start(start, run.problem, options)
+        staging.require_room(folder, run.problem.files, (BARRIER, PROOF))
         with open_executor(options.jobs, options.scheduler) as executor:
             proved = run.search(model, executor)
         outcome = _certify(run, proved) if proved else _record_attempt(run)
@@ -77,13 +77,15 @@ class _Run:
 
     def __init__(
         self,
-        problem: Problem,
+        source: Problem | Path,
         folder: Path,
         options: Options,
         deadline: float,
         stages: ExitStack,
         progress: Callable[[str], None] | None,
     ) -> None:
+        problem = source if isinstance(source, Problem) else read_problem(source)
+        self._verbatim = isinstance(source, Path) and read_text(source)[0].encode() == problem.files[PROBLEM]
         self.problem, self.folder, self.options, self.deadline = problem, folder, options, deadline
         self._stages, self._progress = stages, progress
         self._checked: set[bytes] = set()
@@ -157,13 +159,19 @@ class _Run:
 
     def _decide(self, stage: Path, candidate: Candidate, executor: Executor | None) -> tuple[Result, Proof | None]:
         hint = Proof(PRECISION, {}, candidate.trees) if candidate.trees else None
-        problem = _placed_as(read_problem(stage / PROBLEM), self.problem)
-        certificate = Certificate(problem, read_network(stage / BARRIER), hint)
+        certificate = Certificate(self._read_back(stage), read_network(stage / BARRIER), hint)
         seconds = max(_CHECK_SHARE * (self.deadline - time.monotonic()), _LEAST_CHECK)
         settings = Settings(all_time=self.options.all_time, time_limit=seconds)
         result, proof = decide_in_time(certificate, settings, executor, self._progress)
         # Its warnings are those of `screen` again, and remarks on the hint, which is no business of the user's.
         return replace(result, warnings=()), proof and replace(proof, digests=certificate.digests())
+
+    def _read_back(self, stage: Path) -> Problem:
+        """The staged problem. If its files are the very bytes that were parsed before, they need no second parse."""
+        problem = self.problem
+        if self._verbatim and all((stage / name).read_bytes() == data for name, data in problem.files.items()):
+            return problem
+        return _placed_as(read_problem(stage / PROBLEM), problem)
 
 
 def _certify(run: _Run, proved: _Proved) -> Outcome:

@@ -48,7 +48,7 @@ def rows(result: Result) -> Iterator[Row]:
         yield "reason", result.reason
     if result.counterexample:
         yield from counterexample_rows(result.counterexample)
-    if result.training:
+    if result.training and result.verdict != "unsafe":
         yield "network", training_words(result.training)
     if result.z3:
         yield "z3", ", ".join(f"{condition}: {answer}" for condition, answer in result.z3.items())

@@ -91,15 +91,16 @@ def _details(entry: Entry) -> Iterator[Row]:
     if result.counterexample:
         yield from counterexample_rows(result.counterexample)
     if result.verdict == "refuted":
-        yield "mend", _repair(entry.path)
+        yield "mend", _repair(entry)
     elif entry.regressions and (result.proved or entry.missing):
         yield "mend", "undo the change, or accept it with --update-baseline"
 
 
-def _repair(path: str) -> str:
+def _repair(entry: Entry) -> str:
     from shlex import join
 
-    return join(["barricert", "train", f"{path}/problem.toml", "-o", path, "--from", path])
+    words = ["barricert", "train", f"{entry.path}/problem.toml", "-o", entry.path, "--from", entry.path]
+    return join(words + (["--all-time"] if entry.expected == "all-time" else []))
 
 
 def _updates(outcome: Outcome) -> list[str]:

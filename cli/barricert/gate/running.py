@@ -32,6 +32,7 @@ class Entry:
     new: bool = False  # to the baseline
     missing: bool = False
     regressions: tuple[str, ...] = ()
+    expected: str | None = None  # the baseline's scope
 
     @property
     def passed(self) -> bool:
@@ -97,7 +98,8 @@ def _compared(folder: Path, examined: Examined, old: Record | None) -> Entry:
     if old is None:
         return Entry(folder.as_posix(), examined.result, examined.changed, new=True)
     changed = examined.changed or (examined.record is not None and examined.record.dynamics != old.dynamics)
-    return Entry(folder.as_posix(), examined.result, changed, regressions=tuple(_regressions(examined.record, old)))
+    regressions = tuple(_regressions(examined.record, old))
+    return Entry(folder.as_posix(), examined.result, changed, regressions=regressions, expected=old.scope)
 
 
 def _regressions(now: Record | None, old: Record) -> Iterator[str]:
