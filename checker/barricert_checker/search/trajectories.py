@@ -87,7 +87,7 @@ def advance(
     stride: float = 0.25,
     backward: bool = False,
 ) -> Iterator[Steps]:
-    """Try `steps` rounds of steps, each about `stride` long at most, and yield those of each round that succeed.
+    """Try about `steps` rounds of steps, each about `stride` long at most, and yield those of each round that succeed.
 
     A trajectory stops when it leaves the domain, comes to rest, or meets a point where the flow is undefined.
     `disturbances` is one constant row for each start, or a policy. Steps turn implicit if the system proves stiff.
@@ -103,8 +103,9 @@ def advance(
     slope = system.flow(x, w)
     speed = _size(slope, unit)
     h = np.ones(len(x)) if discrete else (-0.5 if backward else 0.5) * stride / np.maximum(speed, 1e-100)
-    crawling = 0
-    for _ in range(steps):
+    crawling, remaining = 0, steps
+    while remaining:
+        remaining -= 1
         with np.errstate(all="ignore"):
             step = method(system, x, w, slope, h[:, None])
             moved, end_speed = _size(step.end - x, unit), _size(step.flow, unit)
@@ -131,7 +132,8 @@ def advance(
             return
         if step.strained is not None and len(x) * len(unit) ** 3 <= _IMPLICIT_WORK * steps:
             crawling += 2 * np.count_nonzero(step.strained & good & (moved < stride / 10)) > len(x)
-            method = _implicit if crawling > 1 else method
+            if crawling > 1:  # the fast transient has used up rounds, and the slow motion has yet to start
+                method, remaining = _implicit, max(remaining, steps * 2 // 3)
         if not going.all():
             index, time, total, idle, h, x, w, slope, speed = (
                 column[going] for column in (index, time, total, idle, h, x, w, slope, speed)
@@ -147,7 +149,7 @@ def first_leaver(system: System, starts: np.ndarray, w: np.ndarray, steps: int) 
     If none comes soon, and the flow is nowhere seen to point outward, the search ends early.
     """
     rounds = advance(system, starts, w, steps=steps, tolerance=1e-3, stride=0.7)
-    for share in (4, steps):
+    for share in (4, None):
         for taken in islice(rounds, share):
             clear = taken.outside > 10 * taken.error + 1e3 * system.tolerance
             if clear.any():
