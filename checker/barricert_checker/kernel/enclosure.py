@@ -5,7 +5,7 @@ from fractions import Fraction
 from math import inf, lcm
 from time import monotonic
 
-from barricert_checker.kernel.form import MOST_TERMS, Form, combine, from_interval, multiply
+from barricert_checker.kernel.form import Form, combine, from_interval, most_terms, multiply
 from barricert_checker.kernel.interval import Grid, Interval, Undefined
 from barricert_checker.kernel.relaxation import apply
 from barricert_formats.graph import Affine, Apply, Input, Node, Product, needed
@@ -32,7 +32,7 @@ class Encloser:
         """
         if outputs not in self._orders:
             self._orders[outputs] = needed(self.graph, outputs)
-        grid, terms = self.grid, 0
+        grid, allowance = self.grid, most_terms(self.grid.precision, order)
         forms: dict[int, Form] = {}
         for position in self._orders[outputs]:
             node = self.graph[position]
@@ -50,8 +50,8 @@ class Encloser:
                 form = from_interval(cell[node.index], node.index)
             else:
                 form = from_interval(grid.pi())
-            terms += len(form.terms)
-            if terms > MOST_TERMS or (abs(form.center) + form.error).bit_length() > _LARGEST_BITS + grid.precision:
+            allowance -= len(form.terms)
+            if allowance < 0 or (abs(form.center) + form.error).bit_length() > _LARGEST_BITS + grid.precision:
                 raise Undefined("a value is too large, or the forms have too many terms")
             if monotonic() > self.deadline:
                 raise TimeoutError

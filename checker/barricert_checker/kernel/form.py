@@ -13,7 +13,7 @@ from barricert_checker.kernel.interval import Grid, Interval, Undefined, ceiling
 Monomial = tuple[int, ...]  # the factors in ascending order, with repeats: e_0^2 e_3 is (0, 0, 3)
 Terms = dict[Monomial, int]
 
-MOST_TERMS = 3_000_000  # over all forms of a leaf
+_MOST_TERMS = 3_000_000  # of ordinary length
 
 
 @dataclass(slots=True)
@@ -22,6 +22,11 @@ class Form:
     terms: Terms
     error: int
     interval: Interval
+
+
+def most_terms(bits: int, order: int) -> int:
+    """How many terms one leaf may hold, or one product make. It keeps a hostile proof from exhausting the memory."""
+    return _MOST_TERMS // (1 + (bits + 128 * order) // 512)
 
 
 def from_interval(x: Interval, factor: int | None = None) -> Form:
@@ -64,7 +69,8 @@ def multiply(grid: Grid, x: Form, y: Form, order: int) -> Form:
     if x is y and order == 1:
         dropped = (x_size + x.error) ** 2
         return _divided(center + dropped, terms, error + dropped, 2 * grid.one, interval)
-    error += 2 * ((x_size + x.error) * (y_size + y.error) - _keep_products(x.terms, y.terms, order, terms))
+    kept = _keep_products(x.terms, y.terms, order, terms, most_terms(grid.precision, order)) if order > 1 else 0
+    error += 2 * ((x_size + x.error) * (y_size + y.error) - kept)
     for monomial, coefficient in x.terms.items():
         if 2 * len(monomial) > order:
             square = coefficient * y.terms.get(monomial, 0)
@@ -72,7 +78,7 @@ def multiply(grid: Grid, x: Form, y: Form, order: int) -> Form:
     return _divided(center, terms, error, 2 * grid.one, interval)
 
 
-def _keep_products(x: Terms, y: Terms, order: int, terms: Terms) -> int:
+def _keep_products(x: Terms, y: Terms, order: int, terms: Terms, allowance: int) -> int:
     """Add twice each product of a term of x and one of y that is within the order. Return their total size."""
     kept = 0
     for degree in range(1, order):
@@ -80,12 +86,13 @@ def _keep_products(x: Terms, y: Terms, order: int, terms: Terms) -> int:
         size = sum([abs(coefficient) for _, coefficient in partners])
         for left, a in x.items():
             if len(left) == degree:
+                allowance -= len(partners)
+                if allowance < 0:
+                    raise Undefined("a product has too many terms")
                 kept += abs(a) * size
                 for right, b in partners:
                     monomial = tuple(sorted(left + right))
                     terms[monomial] = terms.get(monomial, 0) + 2 * a * b
-                if len(terms) > MOST_TERMS:
-                    raise Undefined("a form has too many terms")
     return kept
 
 

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from math import isfinite
 from operator import mul
+from time import monotonic
 
 from barricert_checker.kernel.enclosure import Cell, Encloser, integers
-from barricert_checker.kernel.form import Form, Terms, combine, upper_bound
+from barricert_checker.kernel.form import Form, Terms, combine, most_terms, upper_bound
 from barricert_checker.kernel.interval import Undefined
 from barricert_checker.kernel.obligations import Obligation
 from barricert_formats import limits
@@ -37,7 +38,7 @@ def leaf_bound(encloser: Encloser, obligation: Obligation, cell: Cell, leaf: Lea
     weights, denominator = integers([weight for weight, _ in parts])
     total = combine(zip(weights, forms), 0, denominator)
     if leaf.squares or leaf.slacks:
-        squares, denominator = _sum_of_squares(leaf, encloser.grid.one)
+        squares, denominator = _sum_of_squares(encloser, leaf)
         total = combine([(denominator, total), (1, squares)], 0, denominator)
     return upper_bound(total)
 
@@ -46,7 +47,7 @@ def closes(obligation: Obligation, leaf: Leaf, bound: int) -> bool:
     return bound < 0 or (bound == 0 and not obligation.strict and not leaf.empty)
 
 
-def _sum_of_squares(leaf: Leaf, one: int) -> tuple[Form, int]:
+def _sum_of_squares(encloser: Encloser, leaf: Leaf) -> tuple[Form, int]:
     """The polynomial  sum over rows (c + sum l_i e_i)^2 + sum d_i (1 - e_i^2),  exactly, times a denominator.
 
     It is never negative, since each e_i^2 is at most 1 and no d_i is negative. So adding it cannot lower a bound's
@@ -57,10 +58,15 @@ def _sum_of_squares(leaf: Leaf, one: int) -> tuple[Form, int]:
         raise Undefined("a sum of squares is too large")
     padded = [entry for row in (*leaf.squares, (0.0, *leaf.slacks)) for entry in (*row, *[0.0] * (width - len(row)))]
     entries, denominator = integers(padded)
+    one, bits = encloser.grid.one, encloser.grid.precision + 2 * max(denominator, *map(abs, entries)).bit_length()
+    if width * width > most_terms(bits, 2):
+        raise Undefined("a sum of squares is too large for the length of its numbers")
     columns = [entries[i:-width:width] for i in range(width)]
     slacks = [slack * denominator * one for slack in entries[-width:]]
     terms: Terms = {}
     for j in range(1, width):
+        if monotonic() > encloser.deadline:
+            raise TimeoutError
         terms[j - 1,] = 2 * one * sum(map(mul, columns[0], columns[j]))
         terms[j - 1, j - 1] = one * sum(map(mul, columns[j], columns[j])) - slacks[j]
         for i in range(1, j):

@@ -8,6 +8,7 @@ from barricert_checker.kernel.interval import Grid, Interval, Undefined
 from barricert_checker.kernel.obligations import Claim, Obligation
 from barricert_checker.kernel.sets import Bounds, at_most
 from barricert_formats.builder import Builder
+from barricert_formats.errors import InputError
 
 Point = tuple[int, ...]  # a constant node of the claim's graph for each variable
 
@@ -28,10 +29,14 @@ def confirm(
     segment = [b.add(x, b.multiply(b.subtract(y, x), b.input(0))) for x, y in zip(start, end)]
 
     def signs(nodes: Sequence[int], point: Sequence[int]) -> list[Interval]:
-        """Intervals whose ends have the signs of the nodes' extremes, or lie beyond them."""
+        """Enclose the nodes as input 0 runs from 0 to 1. The builder folds rationals, so that a tie shows exactly."""
         scratch, grid = Builder(), Grid(precision)
-        copies = scratch.inline(claim.graph, nodes, scratch.inline(claim.graph, point, [scratch.input(0)]))
-        forms = Encloser(scratch.nodes, grid).enclose(copies, ((0, grid.one),), order=2)
+        variables = scratch.inline(claim.graph, point, [scratch.input(0)])
+        try:
+            copies = scratch.inline(claim.graph, nodes, variables)
+        except InputError:  # the rationals grow too long. Adding input 1, which is zero, keeps them from being folded
+            copies = scratch.inline(claim.graph, nodes, [scratch.add(x, scratch.input(1)) for x in variables])
+        forms = Encloser(scratch.nodes, grid).enclose(copies, ((0, grid.one), (0, 0)), order=2)
         return [form.interval for form in forms]
 
     try:

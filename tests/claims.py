@@ -1,0 +1,44 @@
+"""Claims for the kernel's tests, with barriers written as formulas."""
+
+from fractions import Fraction
+
+from barricert_checker.kernel.obligations import Claim
+from barricert_formats.approximate import node_value
+from barricert_formats.expression.lowering import Scope
+from barricert_formats.graph import Input, Network, needed
+from small_problems import problem
+
+
+def lowered(*formulas, names="xy"):
+    """A builder, and the formulas' nodes in it."""
+    scope = Scope(list(names))
+    return scope.builder, [scope.value(scope.parse(formula)) for formula in formulas]
+
+
+def network(formula, names="xy"):
+    builder, outputs = lowered(formula, names=names)
+    return Network(builder.freeze(), len(names), tuple(outputs), "")
+
+
+def claim(barrier="x - 1", flow="-x", initial="box = { x = [-0.5, 0.5] }", unsafe="box = { x = [1.5, 2] }", **tables):
+    """As it stands, a true claim about one state on [-2, 2]. `flow` may map several states to their dynamics."""
+    dynamics = flow if isinstance(flow, dict) else {"x": flow}
+    read = problem(dynamics, initial, unsafe, **tables)
+    return Claim(read, network(barrier, list(dynamics)) if isinstance(barrier, str) else barrier)
+
+
+def named(claim, name):
+    return next(obligation for obligation in claim.safety + claim.confinement if obligation.name == name)
+
+
+def floats(graph, nodes, point=()):
+    values = {}
+    for position in needed(graph, nodes):
+        node = graph[position]
+        values[position] = float(point[node.index]) if isinstance(node, Input) else node_value(node, values)
+    return [values[node] for node in nodes]
+
+
+def cell(grid, *sides):
+    """From sides whose ends lie on the grid."""
+    return tuple(tuple(int(Fraction(end) * grid.one) for end in side) for side in sides)

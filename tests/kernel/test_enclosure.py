@@ -1,0 +1,165 @@
+"""Forward, gradient and Lie enclosures of random formulas and networks, against Arb."""
+
+import math
+import random
+from fractions import Fraction
+from time import monotonic
+
+import pytest
+from flint import arb
+
+from arb_values import FUNCTIONS, SLACK, ball, holds, rate, value
+from barricert_checker.kernel import form as forms
+from barricert_checker.kernel.enclosure import Encloser, integers
+from barricert_checker.kernel.form import from_interval, upper_bound
+from barricert_checker.kernel.gradient import gradient
+from barricert_checker.kernel.interval import Grid, Undefined
+from barricert_checker.kernel.leaf import leaf_bound
+from barricert_formats.proof import Leaf
+from claims import claim, lowered, named
+from onnx_models import model, read
+
+PATTERNS = [
+    *("({} + {})", "({} - {})", "({} * {})", "({} * {})", "({})^2", "({})^3", "({} / (2.5 + sin({})))", "(-{})"),
+    *("sin({})", "cos({})", "tanh({})", "atan({})", "exp(atan({}))", "tan(tanh({}))", "abs({})", "max({}, {})"),
+    *("min({}, {})", "sqrt(1 + ({})^2)", "log(0.5 + abs({}))", "(1.5 + cos({}))^0.3"),
+]
+ACTIVATIONS = {
+    "Tanh": arb.tanh,
+    "Relu": FUNCTIONS["relu"],
+    "Sigmoid": lambda x: 1 / (1 + (-x).exp()),
+    "Softplus": FUNCTIONS["softplus"],
+    "Gelu": lambda x: x * (1 + (x / arb(2).sqrt()).erf()) / 2,
+    "Elu": lambda x: x if x > 0 else x.expm1(),
+    "Softsign": lambda x: x / (1 + abs(x)),
+    "Sin": arb.sin,
+}
+MODES = [(order, linked) for order in (1, 2, 3) for linked in (False, True)]
+
+
+def formula(chance, depth):
+    if not depth:
+        return chance.choice(["x", "y", "x", "y", "(0.3*x - y)", "(x + 0.7)", "(pi*y)", "0.1"])
+    pattern = chance.choice(PATTERNS)
+    return pattern.format(*[formula(chance, chance.randint(depth // 2, depth - 1)) for _ in range(2)])
+
+
+def perceptron(activation):
+    """A 2-3-3-1 network as read from ONNX, and the same as a function of Arb's balls."""
+    body = "a = Gemm(x, W0, b0) h = ACT(a) c = Gemm(h, W1, b1) k = ACT(c) y = Gemm(k, W2, b2)"
+    shapes = {"W0": (2, 3), "b0": (3,), "W1": (3, 3), "b1": (3,), "W2": (3, 1), "b2": (1,)}
+    proto = model(body.replace("ACT", activation), shape="N,2", kind="double", opset=20, **shapes)
+    stored = [memoryview(tensor.raw_data).cast("d").tolist() for tensor in proto.graph.initializer]
+
+    def function(x, y):
+        values = [x, y]
+        for layer, (weights, bias) in enumerate(zip(stored[::2], stored[1::2])):
+            values = list(map(ACTIVATIONS[activation], values)) if layer else values
+            values = [
+                sum((ball(w) * v for w, v in zip(weights[j :: len(bias)], values)), ball(b)) for j, b in enumerate(bias)
+            ]
+        return values[0]
+
+    return read(proto), function
+
+
+def assert_enclosed(chance, barrier, true_barrier, precision):
+    """On a random cell, which often has a kink on its edge. Returns how many of the modes gave enclosures."""
+    flow = {"x": formula(chance, 1), "y": formula(chance, 2)}
+    made, grid = claim(barrier, flow), Grid(precision)
+    obligation = named(made, "flow")
+    outputs = (made.barrier, *gradient(made.builder, made.barrier, obligation.states), obligation.goal)
+    lows = [chance.choice([0, chance.randint(-grid.one, grid.one)]) for _ in flow]
+    cell = tuple((low, low + (grid.one >> chance.choice([0, 1, 3, 6]))) for low in lows)
+    samples = []
+    for _ in range(4):
+        steps = [chance.choice([*side, chance.randint(*side)]) for side in cell]
+        point = {name: Fraction(at, grid.one) for name, at in zip(flow, steps)}
+        directions = [{"x": 1}, {"y": 1}, {name: value(text, **point) for name, text in flow.items()}]
+        truths = [value(true_barrier, **point), *[rate(true_barrier, point, way) for way in directions]]
+        factors = [Fraction(at - x.center, x.error) for at, x in zip(steps, map(from_interval, cell))]
+        samples.append((factors, truths))
+    encloser, enclosed = Encloser(made.graph, grid), 0
+    for order, linked in MODES:
+        leaf = Leaf(False, mus=(chance.uniform(-3, 3),), order=order, linked=linked)
+        try:
+            found = encloser.enclose(outputs, cell, order, obligation.factors if linked else None)
+            bound = leaf_bound(encloser, obligation, cell, leaf)
+        except Undefined:
+            continue
+        enclosed += 1
+        for factors, truths in samples:
+            assert truths[-1] + Fraction(leaf.mus[0]) * truths[0] <= Fraction(bound, grid.one) + SLACK
+            for form, true in zip(found, truths):
+                known = {monomial: part for monomial, part in form.terms.items() if monomial[-1] < len(cell)}
+                middle = form.center + sum(part * math.prod(factors[i] for i in m) for m, part in known.items())
+                reach = form.error + sum(abs(part) for monomial, part in form.terms.items() if monomial not in known)
+                assert holds((middle - reach, middle + reach), grid, true)
+                assert holds((form.interval[0], upper_bound(form)), grid, true)
+    return enclosed
+
+
+@pytest.mark.parametrize("precision", [8, 24, 96])
+def test_random_formulas_lie_in_their_enclosures(precision):
+    chance = random.Random(precision)
+    barriers = [formula(chance, 3) for _ in range(14)]
+    assert sum(assert_enclosed(chance, text, text, precision) for text in barriers) > 10 * len(MODES)
+
+
+@pytest.mark.parametrize("activation", ACTIVATIONS)
+def test_networks_lie_in_their_enclosures(activation):
+    chance = random.Random(activation)
+    assert all(assert_enclosed(chance, *perceptron(activation), precision) == len(MODES) for precision in (12, 96))
+
+
+def enclosure(text, order=1, linked=False, side=(0, 1)):
+    builder, outputs = lowered(text)
+    grid = Grid(20)
+    factors = {position: 2 + position for position in range(len(builder.nodes))} if linked else None
+    cell = ((side[0] * grid.one, side[1] * grid.one), (0, 0))
+    return [
+        end / grid.one
+        for end in Encloser(builder.nodes, grid).enclose(tuple(outputs), cell, order, factors)[0].interval
+    ]
+
+
+def test_a_higher_order_lets_large_terms_cancel():
+    text = "(x + 1)^3 - x^3 - 3*x^2 - 3*x"
+    assert enclosure(text, order=3) == [1, 1] != enclosure(text, order=2)
+
+
+def test_linking_lets_a_functions_error_cancel():
+    text = "(1 + y)*abs(x) - abs(x)"
+    assert enclosure(text, linked=True, side=(-1, 1)) == [0, 0] != enclosure(text, side=(-1, 1))
+
+
+@pytest.mark.parametrize("text", ["0/x", "1/x - 1/x", "sin(1/x)", "tanh(log(x))", "(1/x)^0", "max(1, 0*sqrt(x))"])
+def test_nothing_hides_an_undefined_part(text):
+    with pytest.raises(Undefined):
+        enclosure(text, side=(-1, 1))
+
+
+@pytest.mark.parametrize("side", [(2, 2), (-2, 2)])
+def test_a_value_too_large_to_hold_has_no_enclosure(side):
+    assert enclosure("x^1000", side=side)[1] == 2.0**1000
+    with pytest.raises(Undefined):
+        enclosure("((x^1000)^1000)^1000", side=side)
+
+
+def test_too_many_terms_leave_no_enclosure(monkeypatch):
+    monkeypatch.setattr(forms, "_MOST_TERMS", 3)
+    assert enclosure("abs(x + 1)") == [1, 2]
+    with pytest.raises(Undefined):
+        enclosure("abs(x + 1) + 1")
+
+
+def test_enclosing_stops_at_the_deadline():
+    builder, outputs = lowered("pi")
+    with pytest.raises(TimeoutError):
+        Encloser(builder.nodes, Grid(8), monotonic() - 1).enclose(tuple(outputs))
+
+
+def test_weights_become_integers_exactly():
+    numbers = [Fraction(1, 3), 0.1, -5e-324, 1e308, 0.0]
+    numerators, denominator = integers(numbers)
+    assert [Fraction(numerator, denominator) for numerator in numerators] == numbers

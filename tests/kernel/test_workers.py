@@ -1,0 +1,75 @@
+from concurrent.futures import BrokenExecutor, Executor, Future
+from math import inf
+from time import monotonic
+
+import pytest
+
+from barricert_checker.kernel import workers
+from barricert_checker.kernel.enclosure import Encloser
+from barricert_checker.kernel.interval import Grid
+from barricert_formats.proof import Leaf
+from claims import claim
+
+JOBS = [(((at, at + 1),), Leaf(False, order=int(at != 7))) for at in range(12)]
+
+
+class Inline(Executor):
+    """Works at once, and settles each future as it is told to."""
+
+    workers = 2
+
+    def __init__(self, settle=Future.set_result):
+        self.settle, self.seconds = settle, []
+
+    def submit(self, function, *arguments):
+        self.seconds.append(arguments[-1])
+        future = Future()
+        self.settle(future, function(*arguments))
+        return future
+
+
+def outcomes(executor, deadline=inf):
+    made = claim("x")
+    return workers.bound_leaves(Encloser(made.graph, Grid(8), deadline), made.safety[0], iter(JOBS), executor)
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    monkeypatch.setattr(workers, "_BATCH_SECONDS", -1)
+
+
+def test_a_little_work_stays_in_this_process(monkeypatch):
+    monkeypatch.setattr(workers, "_BATCH_SECONDS", 60)
+    executor = Inline()
+    assert len(list(outcomes(executor))) == len(JOBS) and not executor.seconds
+
+
+def test_each_job_comes_back_in_order_with_its_bound_or_the_lack_of_one(eager):
+    expected = [(job, at + 1 if at != 7 else "the order is out of range") for at, job in enumerate(JOBS)]
+    executor = Inline()
+    assert list(outcomes(None)) == list(outcomes(executor, monotonic() + 100)) == expected
+    assert len(executor.seconds) == len(JOBS) - 1 and all(0 < seconds <= 100 for seconds in executor.seconds)
+
+
+def test_only_a_few_batches_are_under_way_at_once(eager):
+    executor = Inline()
+    found = outcomes(executor)
+    next(found), next(found)
+    assert len(executor.seconds) == 2 * executor.workers + 1
+
+
+@pytest.mark.parametrize(
+    ("settle", "error"),
+    [
+        (lambda future, found: future.set_result(found[:-1]), ValueError),
+        (lambda future, found: future.set_exception(BrokenExecutor()), BrokenExecutor),
+    ],
+)
+def test_a_batch_that_is_short_or_lost_raises(eager, settle, error):
+    with pytest.raises(error):
+        list(outcomes(Inline(settle)))
+
+
+def test_a_batch_that_never_returns_ends_at_the_deadline(eager):
+    with pytest.raises(TimeoutError):
+        list(outcomes(Inline(lambda future, found: None), monotonic() + 0.1))
