@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from barricert_checker.barrier import Barrier
 from barricert_formats.errors import InputError
 
 FAULT = 4  # the exit code of a fault in barricert itself
@@ -51,7 +50,6 @@ class Result:
     warnings: tuple[str, ...] = ()
     margins: Mapping[str, float] = field(default_factory=dict)  # by condition, the least room that a leaf had
     fault: bool = False  # whether an error is barricert's own
-    barrier: Barrier | None = field(default=None, compare=False, repr=False)  # the network that was checked or trained
 
     @property
     def proved(self) -> bool:

@@ -1,9 +1,9 @@
 """Prove that a dynamical system never reaches an unsafe state. docs/python.md describes these names."""
 
-from barricert.api import check, load_barrier, load_problem, train
+from barricert.api import Result, check, load_barrier, load_problem, train
+from barricert.barrier import Barrier
 from barricert.building import build_problem
-from barricert_checker.barrier import Barrier
-from barricert_checker.result import Counterexample, Result, Training
+from barricert_checker.result import Counterexample, Training
 from barricert_formats import VERSION as __version__
 from barricert_formats import InputError
 from barricert_formats.problem import Problem

@@ -3,13 +3,13 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from barricert_checker.barrier import Barrier
+from barricert.barrier import Barrier
 from barricert_checker.clock import Stopwatch
-from barricert_checker.result import Result
+from barricert_checker.result import Result as _Verdict
 from barricert_checker.settings import Settings
 from barricert_formats.errors import InputError
 from barricert_formats.problem import Problem
@@ -22,6 +22,13 @@ if TYPE_CHECKING:
     from barricert_formats.certificate import Certificate
 
 Place = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(_Verdict):
+    """A verdict, with the fields that --json prints, and the network that was checked or trained."""
+
+    barrier: Barrier | None = field(default=None, compare=False, repr=False)
 
 
 def load_problem(path: Place) -> Problem:
@@ -87,7 +94,8 @@ def train(
     source = problem if isinstance(problem, Problem) else _path(problem, "problem")
     with _one_thread(), ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory())) if output is None else _path(output, "output")
-        return training.train(source, folder, options, _optional_path(start, "start"), progress).result
+        outcome = training.train(source, folder, options, _optional_path(start, "start"), progress)
+    return Result(**vars(outcome.result), barrier=Barrier(outcome.onnx) if outcome.onnx else None)
 
 
 def check(
@@ -125,7 +133,8 @@ def check(
         certificate, checked = _folder(problem) if barrier is None else _pair(problem, barrier)
         certificate = with_proof(certificate, _optional_path(proof, "proof"))
         result = check_and_save(certificate, settings, _optional_path(save_proof, "save_proof"), progress)
-        return replace(result, seconds={"train": 0.0, "check": watch.seconds()}, barrier=checked)
+        result = replace(result, seconds={"train": 0.0, "check": watch.seconds()})
+    return Result(**vars(result), barrier=checked)
 
 
 def _folder(source: object) -> tuple["Certificate", Barrier]:

@@ -9,7 +9,7 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from barricert_checker.barrier import Barrier
+from barricert.barrier import Barrier
 from barricert_formats.certificate import barrier_path
 from barricert_formats.errors import InputError
 from barricert_formats.graph import Network

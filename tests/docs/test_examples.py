@@ -32,7 +32,8 @@ def run_session(text):
         words = shlex.split(line)
         if words[0] == "barricert":
             ran = run(*words[1:])
-            assert ran.code == (1 if re.search("FAIL|: unsafe$|: refuted", expected, re.MULTILINE) else 0), ran
+            fails = words[1] != "plot" and re.search("FAIL|: unsafe$|: refuted", expected, re.MULTILINE)
+            assert ran.code == (1 if fails else 0), ran
             output = ran.out
         else:
             output = subprocess.run(line, shell=True, check=True, capture_output=True, text=True).stdout

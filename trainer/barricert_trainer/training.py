@@ -9,10 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from barricert_checker.checking import PRECISION, screen
-
 from barricert_checker.auditing import annotated, decide_in_time
-from barricert_checker.barrier import Barrier
+from barricert_checker.checking import PRECISION, screen
 from barricert_checker.clock import GRACE, Overrun, Stopwatch, interrupt_after
 from barricert_checker.jobs import open_executor
 from barricert_checker.result import Result
@@ -43,12 +41,14 @@ _DIAGNOSIS = 1.0  # seconds
 class Outcome:
     result: Result
     written: Path | None  # the certificate, or the attempt
+    onnx: bytes | None  # the barrier, or the best candidate
 
 
 @dataclass(frozen=True)
 class _Proved:
     result: Result
     proof: Proof
+    onnx: bytes
     stage: Path  # holds the files that were checked
 
 
@@ -154,8 +154,7 @@ class _Run:
                 self.objection = result.reason
                 return None
             self._stages.push(stack.pop_all())
-            result = replace(result, training=candidate.training, barrier=Barrier(candidate.onnx))
-            return _Proved(result, proof, stage)
+            return _Proved(replace(result, training=candidate.training), proof, candidate.onnx, stage)
 
     def _decide(self, stage: Path, candidate: Candidate, executor: Executor | None) -> tuple[Result, Proof | None]:
         hint = Proof(PRECISION, {}, candidate.trees) if candidate.trees else None
@@ -178,7 +177,7 @@ def _certify(run: _Run, proved: _Proved) -> Outcome:
     result = annotated(proved.result, run.problem, run.warnings)
     notes = staging.commit(proved.stage, run.folder, {PROOF: dump_proof(proved.proof)})
     staging.discard(run.folder / ATTEMPT)
-    return Outcome(replace(result, warnings=(*result.warnings, *notes)), run.folder)
+    return Outcome(replace(result, warnings=(*result.warnings, *notes)), run.folder, proved.onnx)
 
 
 def _record_attempt(run: _Run) -> Outcome:
@@ -191,7 +190,7 @@ def _record_attempt(run: _Run) -> Outcome:
         result = Result(problem=run.problem.name, verdict="unknown", reason=_explanation(run))
     if run.best:
         files[BARRIER] = run.best.onnx
-        result = replace(result, training=run.best.training, barrier=Barrier(run.best.onnx))
+        result = replace(result, training=run.best.training)
     written: Path | None = run.folder / ATTEMPT
     try:
         with staging.staged(run.folder, files) as stage:
@@ -199,7 +198,7 @@ def _record_attempt(run: _Run) -> Outcome:
     except InputError as error:  # the verdict matters more than the attempt
         run.warnings.append(f"the attempt was not kept: {error}")
         written = None
-    return Outcome(replace(result, warnings=tuple(run.warnings)), written)
+    return Outcome(replace(result, warnings=tuple(run.warnings)), written, files.get(BARRIER))
 
 
 def _explanation(run: _Run) -> str:

@@ -22,9 +22,8 @@ from barricert_formats.wording import printable, quoted
 @click.argument("path", type=flags.PATH, metavar="PROBLEM")
 def show(path: Path) -> int:
     """Print the problem as it was understood."""
-    from barricert_checker.checking import screen
-
     from barricert.api import load_problem
+    from barricert_checker.checking import screen
     from barricert_formats.describe import describe
 
     problem = load_problem(path)
