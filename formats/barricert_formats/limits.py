@@ -11,10 +11,11 @@ ORDER = 16  # of a leaf's polynomial forms
 MIN_PRECISION = 8
 MAX_PRECISION = 16384
 
-PROBLEM_BYTES = 5_000_000  # of a problem file or a FOSSIL configuration
+PROBLEM_BYTES = 5_000_000  # of a problem file
 PROBLEM_VALUES = 150_000  # keys, lists and strings of a problem file. A plain number in a list does not count
 PROBLEM_NUMBERS = 1_200_000  # plain numbers in its lists
 TOKENS = 500_000  # numbers, names and signs, over all of a problem's expressions
+YAML_CHARACTERS = 500_000  # of a FOSSIL configuration, where an alias counts as the text that it stands for
 YAML_VALUES = 20_000  # keys, values and brackets of a FOSSIL configuration
 STATES = 5000  # and as many disturbances
 SETS = 1000  # initial ones, and as many unsafe ones

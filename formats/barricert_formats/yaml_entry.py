@@ -68,7 +68,7 @@ def load_yaml(text: str, source: str) -> YamlEntry:
     except yaml.MarkedYAMLError as error:
         line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
         cause = shortened(error.problem or error.context or "")
-        mend = "Write KEY: value, indent keys of one table alike, and put a formula or a set in quotes"
+        mend = "Write KEY: value, indent with spaces and no tabs, and put a formula or a set in quotes"
         raise InputError(f"{source}{line}: this is not valid YAML: {cause}. {mend}") from None
     except yaml.reader.ReaderError as error:
         number = text.count("\n", 0, error.position) + 1
@@ -80,11 +80,23 @@ def load_yaml(text: str, source: str) -> YamlEntry:
 
 def _check_size(text: str, source: str) -> None:
     """This comes first, since building the tree recurses."""
-    depth = 0
+    depth, size = 0, len(text)
+    lengths: dict[str | None, int] = {}  # of each text that an alias may repeat
+    _check_length(size, source)
     for count, event in enumerate(yaml.parse(text, yaml.BaseLoader)):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         place = f"{source}:{event.start_mark.line + 1}"
+        if isinstance(event, yaml.ScalarEvent):
+            lengths[event.anchor] = len(event.value)
+        elif isinstance(event, yaml.AliasEvent):
+            size += lengths.get(event.anchor, 0)
+            _check_length(size, place)
         if depth > limits.TABLE_NESTING:
             raise InputError(f"{place}: lists are nested beyond the limit of {limits.TABLE_NESTING}. Flatten them")
         if count > limits.YAML_VALUES:
             raise InputError(f"{place}: the file is beyond the limit of {limits.YAML_VALUES:,} values. Shorten it")
+
+
+def _check_length(size: int, place: str) -> None:
+    if size > limits.YAML_CHARACTERS:
+        raise InputError(f"{place}: the text is beyond the limit of {limits.YAML_CHARACTERS:,} characters. Shorten it")
