@@ -65,6 +65,7 @@ def test_all_three_equilibria_of_a_double_well_are_found():
         ({"x": "y", "y": "-x"}, {}, False),
         ({"x": "y + x/5", "y": "-x + y/5"}, {}, True),
         ({"x": "y", "y": "1e6*(1 - y)"}, {}, True),
+        ({"x": "y", "y": "1e9*(1 - y)"}, {}, True),
         ({"x": "0.001 - y^2", "y": "-50*y"}, {}, True),
         ({"x": "1.5*x", "y": "y"}, {"top": 'time = "discrete"'}, True),
         ({"x": "-x/2", "y": "y"}, {"top": 'time = "discrete"'}, False),

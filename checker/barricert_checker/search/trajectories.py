@@ -23,7 +23,7 @@ _STAGES = (
     np.array([35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84]),
 )
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
-_IDLE_STEPS = 12  # a trajectory that hardly moves for so many steps has come to rest
+_IDLE_STEPS = 24  # a trajectory that hardly moves for so many steps is at rest, and not in a stiff transient
 _IMPLICIT_WORK = 3e4  # trajectories times states cubed, for each step allowed: a long simulation can afford more
 _GAMMA = 1 / (2 + np.sqrt(2))
 
@@ -133,7 +133,7 @@ def advance(
         if step.strained is not None and len(x) * len(unit) ** 3 <= _IMPLICIT_WORK * steps:
             crawling += 2 * np.count_nonzero(step.strained & good & (moved < stride / 10)) > len(x)
             if crawling > 1:  # the fast transient has used up rounds, and the slow motion has yet to start
-                method, remaining = _implicit, max(remaining, steps * 2 // 3)
+                method, remaining, idle = _implicit, max(remaining, steps * 2 // 3), 0 * idle
         if not going.all():
             index, time, total, idle, h, x, w, slope, speed = (
                 column[going] for column in (index, time, total, idle, h, x, w, slope, speed)

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 from matplotlib.patheffects import withStroke
@@ -75,7 +74,7 @@ def outside(axes: Axes, view: View, system: System) -> list[Artist]:
     grid = Grid(grid.u, grid.v, -np.nan_to_num(grid.values, nan=1.0))
     if not (grid.values < -1e-9).any() or not (grid.values >= 0).any():
         return []
-    _fill(axes, grid, to_rgba(style.OUTSIDE), zorder=4)
+    _fill(axes, grid, style.OUTSIDE, zorder=4)
     axes.contour(grid.u, grid.v, grid.values, [0], colors=[style.MUTED], linewidths=0.8, zorder=4)
     return [Patch(facecolor=style.OUTSIDE, edgecolor=style.MUTED, linewidth=0.8, label="outside the domain")]
 
@@ -86,7 +85,7 @@ def barrier(axes: Axes, view: View, values: Callable[[np.ndarray], np.ndarray], 
     grid = Grid(grid.u, grid.v, np.ma.masked_invalid(grid.values))
     entries: list[Artist] = []
     if np.ma.filled(grid.values <= 0, False).any():
-        _fill(axes, grid, to_rgba(style.SAFE), zorder=1)
+        _fill(axes, grid, style.SAFE, zorder=1)
         entries.append(Patch(facecolor=style.SAFE, label="B ≤ 0"))
     if entries and np.ma.filled(grid.values > 0, False).any():
         axes.contour(grid.u, grid.v, grid.values, [0], colors=[style.INK], linewidths=2, zorder=7)
@@ -96,11 +95,11 @@ def barrier(axes: Axes, view: View, values: Callable[[np.ndarray], np.ndarray], 
 
 def sets(axes: Axes, view: View, shapes: Sequence[Shape], colour: str, label: str, hatch: str = "") -> list[Artist]:
     """Each set where the plane meets it. One that a slice misses is shown by the outline of its projection."""
-    face, entries = to_rgba(colour, 0.3), {}
+    face, entries = style.tint(colour), {}
     for shape in shapes:
         grid = section(view, shape)
         if grid is not None:
-            _fill(axes, grid, face, zorder=5, hatch=hatch)
+            _fill(axes, grid, face, zorder=2, hatch=hatch)
             if (grid.values > 0).any():
                 axes.contour(grid.u, grid.v, grid.values, [0], colors=[colour], linewidths=1.3, zorder=5)
             if np.ptp(grid.u) < 0.012 * view.size[0] and np.ptp(grid.v) < 0.012 * view.size[1]:
@@ -125,10 +124,13 @@ def cells(axes: Axes, view: View, leaves: Sequence[Cell], system: System) -> lis
     rectangles = np.clip(corners, *view.corners)[:, [[0, 0], [1, 0], [1, 1], [0, 1]], [0, 1]]
     held, clear = ("B ≤ 0 stays so", "B > 0") if system.problem.discrete else ("dB/dt < 0 on B = 0", "B ≠ 0")
     entries: list[Artist] = []
-    for chosen, colour, width, claim in ((met & empty, style.EMPTY, 0.6, clear), (met & ~empty, style.CELL, 0.9, held)):
+    for chosen, colour, width, claim in (
+        (met & empty, style.EMPTY, 0.5, clear),
+        (met & ~empty, style.CELL, 0.65, held),
+    ):
         if chosen.any():
             drawn = PolyCollection(list(rectangles[chosen]), facecolors="none", edgecolors=colour, zorder=3.5)
-            drawn.set(linewidth=width if met.sum() < 300 else width / 2, rasterized=chosen.sum() > _MOST_VECTOR_CELLS)
+            drawn.set(linewidth=width if met.sum() < 300 else 0.6 * width, rasterized=chosen.sum() > _MOST_VECTOR_CELLS)
             axes.add_collection(drawn)
             entries.insert(0, Patch(fill=False, edgecolor=colour, linewidth=width, label=f"cell: {claim}"))
     return entries
@@ -172,7 +174,7 @@ def _near_rest(motion: np.ndarray) -> np.ndarray:
     return ((windows.min(axis=(3, 4)) < 0) & (windows.max(axis=(3, 4)) > 0)).all(axis=2)
 
 
-def _fill(axes: Axes, grid: Grid, colour: tuple[float, ...], zorder: int, hatch: str = "") -> None:
+def _fill(axes: Axes, grid: Grid, colour: str, zorder: int, hatch: str = "") -> None:
     """Colour where the grid is at most zero."""
     levels = [2 * min(float(grid.values.min()), 0) - 1e-300, 0]
     axes.contourf(grid.u, grid.v, grid.values, levels, colors=[colour], hatches=[hatch], zorder=zorder)

@@ -35,7 +35,7 @@ footer {{ margin-top: 2rem }}
 """
 _SCOPES = {
     "while-in-domain": "The proof says nothing of a trajectory once it has left the domain.",
-    "all-time": "The proof covers every trajectory from the initial set, for ever.",
+    "all-time": "The proof holds however long a trajectory runs.",
 }
 
 
@@ -100,7 +100,7 @@ def _findings(subject: Subject) -> Iterator[Row]:
         yield "scope", f"{result.scope}. {_SCOPES[result.scope]}"
     if subject.proof is not None:
         conditions = _conditions(subject.files.problem)
-        yield "barrier", "; ".join(conditions[name] for name in ("initial", "unsafe", "flow"))
+        yield "barrier", "\n".join(conditions[name] for name in ("initial", "unsafe", "flow"))
         how = "The stored proof was replayed" if result.proof == "replayed" else "A new proof was found and checked"
         yield "proof", f"{how}: {counted(result.cells, 'cell')}, in {subject.proof.precision}-bit interval arithmetic"
     if result.reason:

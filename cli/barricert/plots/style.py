@@ -8,12 +8,13 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.font_manager import findfont, fontManager, get_font
 from matplotlib.transforms import Affine2D, Transform
 
 INK, MUTED, FLOW, OUTSIDE = "#1b2430", "#5b6673", "#aab3bd", "#eceef1"
 INITIAL, UNSAFE, SAFE = "#1f6fc4", "#d5452c", "#e4f0fb"
-TRAJECTORY, CELL, EMPTY, FAILURE = "#164a85", "#dd9a10", "#ecd9ad", "#a4179b"
+TRAJECTORY, CELL, EMPTY, FAILURE = "#164a85", "#e2a72e", "#eddcb4", "#a4179b"
 VERDICTS = {"proved": "#17703f", "refuted": "#b8321b", "unsafe": "#b8321b", "unknown": "#8a6100"}
 
 _FONT = "DejaVu Sans"  # comes with matplotlib
@@ -30,7 +31,7 @@ _SETTINGS = {
     "xtick.labelsize": 9,
     "ytick.labelsize": 9,
     "hatch.color": UNSAFE,
-    "hatch.linewidth": 0.6,
+    "hatch.linewidth": 0.45,
     "legend.frameon": False,
     "legend.fontsize": 9,
     "svg.fonttype": "none",
@@ -47,6 +48,12 @@ def applied(text: str) -> Iterator[None]:
     with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
+
+
+def tint(colour: str) -> str:
+    """A pale shade that is opaque, since in SVG a transparent fill fades its hatching too."""
+    red, green, blue = (0.7 + 0.3 * part for part in to_rgb(colour))
+    return to_hex((red, green, blue))
 
 
 def trajectory(discrete: bool) -> dict[str, Any]:
