@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from time import monotonic
+from typing import Protocol
 
 import numpy as np
 
@@ -14,6 +15,15 @@ from barricert_trainer.models.polynomial import scaled_input
 from barricert_trainer.trial import Trial
 
 
+class Proposal(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def __call__(self, x: np.ndarray) -> np.ndarray: ...
+
+    def onnx(self) -> bytes: ...
+
+
 @dataclass(frozen=True)
 class Network:
     """A model with its weights. Called, it takes states in the problem's own units."""
@@ -21,6 +31,10 @@ class Network:
     system: System
     model: Model
     weights: np.ndarray
+
+    @property
+    def name(self) -> str:
+        return self.model.name
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self.model.values(self.weights, (x - self.system.center) / self.system.radius)
@@ -39,8 +53,8 @@ class Attempt(ABC):
         self.work = self._allowed = 0.0
         self.steps = 0
         self.best: Candidate | None = None  # the latest whose loss is zero, or else the one with the least
-        self._first_loss: float | None = None
-        self._tried: tuple[Network, Trial] | None = None
+        self.first_loss: float | None = None
+        self._tried: tuple[Proposal, Trial] | None = None
 
     def run(self, work: float, seconds: float) -> "Attempt":
         """Go on until so much more work is done, the loss is zero or the attempt gives up. An overrun is owed."""
@@ -71,24 +85,25 @@ class Attempt(ABC):
         """The kernel's work beyond which a proposal is not worth more cells."""
         return 120.0
 
-    def propose(self, network: Network, deadline: float) -> None:
+    def propose(self, network: Proposal, deadline: float) -> None:
         trial = Trial(self.system.problem, network.onnx(), self.all_time, deadline)
-        self._first_loss = trial.first_loss if self._first_loss is None else self._first_loss
+        self.first_loss = trial.first_loss if self.first_loss is None else self.first_loss
         self._tried = network, trial
         self.work += trial.work
 
-    def note(self, network: Network) -> None:
-        """Keep a network whose set-based loss is not known, if there is nothing better to show."""
-        if self.best is None or self.best.training.last_loss is None:
-            self.best = Candidate(network.onnx(), network, Training(network.model.name, self.steps, None, None))
+    def note(self, network: Network, loss: float | None = None) -> None:
+        """Keep a network that is no barrier yet, if there is nothing better to show."""
+        least = self.best and self.best.training.last_loss
+        if np.isfinite(network.weights).all() and (least is None or (loss is not None and loss < least)):
+            self.best = Candidate(network.onnx(), network, Training(network.name, self.steps, self.first_loss, loss))
 
-    def _refine(self, network: Network, trial: Trial, deadline: float) -> None:
+    def _refine(self, network: Proposal, trial: Trial, deadline: float) -> None:
         before = trial.work + trial.kernel_work / 4  # so that a barrier with few cells overtakes one with many
         trial.step(deadline)
         self.work += trial.work + trial.kernel_work / 4 - before
         if not (trial.done or trial.violations or trial.kernel_work > self.patience()):
             return
-        training = Training(network.model.name, self.steps, self._first_loss, trial.loss)
+        training = Training(network.name, self.steps, self.first_loss, trial.loss)
         least = self.best and self.best.training.last_loss
         if least is None or trial.loss <= least:
             self.best = Candidate(trial.onnx, network, training, trial.trees() if trial.done else {})

@@ -1,7 +1,7 @@
 """The attempts that the default method makes, in order."""
 
-from collections.abc import Iterator
-from itertools import count
+from collections.abc import Callable, Iterator
+from itertools import count, cycle
 from math import comb
 
 import numpy as np
@@ -17,31 +17,46 @@ from barricert_trainer.options import Options
 
 _DEGREES = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20)
 _MOST_FEATURES = 1000
-_RAMPS = ((1, 0, 2, 8), (0.2, 0, 1, 4), (-0.5, 0, 2, 8))
+_RAMPS = ((1, 0, 2, 8), (0.2, 0, 1, 4), (-0.5, 0, 2, 8))  # a mu, and the kappas that follow one another with it
+_HIDDEN = ((8,), (16,), (8, 8), (32,), (16, 16))
+
+
+def attempts(system: System, options: Options, start: bytes | None) -> Iterator[Attempt]:
+    """Without end. Each has random numbers of its own, so it does the same whenever and wherever it runs."""
+    numbers = count()
+
+    def sampler() -> Sampler:
+        return Sampler(system, np.random.default_rng([options.seed, next(numbers)]), options.all_time)
+
+    n, activation = len(system.center), options.activation or "tanh"
+    shapes = [Perceptron((n, *hidden, 1), activation) for hidden in _HIDDEN]
+    shapes = shapes if options.hidden is None else [Perceptron((n, *options.hidden, 1), activation)]
+    free = options.hidden is None and options.activation is None
+    if start is not None:
+        from barricert_trainer.repair import repairs
+
+        yield from repairs(start, sampler, None if free else shapes[0])
+    if free and options.warm_start:
+        yield from _polynomials(sampler)
+    for turn, shape in enumerate(cycle(shapes)):
+        if options.warm_start and turn % 4 < 3:
+            yield Refinement(sampler(), shape, _ramp(*_RAMPS[turn % 2], 16))
+        else:
+            from barricert_trainer.descent.stepping import Descent
+
+            yield Descent(sampler(), shape, options)
+
+
+def _polynomials(sampler: Callable[[], Sampler]) -> Iterator[Attempt]:
+    first = sampler()
+    n = first.states
+    for degree in _DEGREES:
+        if degree == 2 and 4 <= n <= 300:
+            yield Ellipsoids(first.system, first.rng, first.all_time)
+        if comb(n + degree, n) <= _MOST_FEATURES:
+            slacks = [slack for ramp in _RAMPS for slack in _ramp(*ramp)]
+            yield Refinement(sampler(), Polynomial(total_degree(n, degree)), slacks)
 
 
 def _ramp(mu: float, *kappas: float) -> list[Slack]:
     return [Slack(mu, kappa) for kappa in kappas]
-
-
-def attempts(system: System, options: Options, start: bytes | None) -> Iterator[Attempt]:
-    seeds = count()
-
-    def rng() -> np.random.Generator:
-        return np.random.default_rng([options.seed, next(seeds)])
-
-    def sampler() -> Sampler:
-        return Sampler(system, rng(), options.all_time)
-
-    n = len(system.center)
-    if options.hidden is not None or options.activation is not None:
-        while True:
-            model = Perceptron(
-                (n, *((8,) if options.hidden is None else options.hidden), 1), options.activation or "tanh"
-            )
-            yield Refinement(sampler(), model, _ramp(1, 0, 2, 6, 16))
-    for degree in _DEGREES:
-        if degree == 2 and 4 <= n <= 300:
-            yield Ellipsoids(system, rng(), options.all_time)
-        if comb(n + degree, n) <= _MOST_FEATURES:
-            yield Refinement(sampler(), Polynomial(total_degree(n, degree)), [s for k in _RAMPS for s in _ramp(*k)])

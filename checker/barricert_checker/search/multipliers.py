@@ -70,7 +70,7 @@ def _descend(
         cost = np.where(usable[index], forms.error[1 + index], 0)
         terms, error = terms - weights[index] * direction, error - abs(weights[index]) * cost
         unit = np.where(usable[index], sizes[0] / sizes[1 + index], 0)
-        weight = np.minimum(np.fmax(_breakpoint(terms, direction, cost), -_CAP * unit if free else 0), _CAP * unit)
+        weight = np.minimum(np.fmax(best_multiple(terms, direction, cost), -_CAP * unit if free else 0), _CAP * unit)
         if monomials.order > 1:
             weight = _refined(monomials, terms, direction, cost, weight, unit, free)
         weights[index] = weight = np.where(np.isfinite(weight), weight, 0)
@@ -78,7 +78,7 @@ def _descend(
     return terms, error
 
 
-def _breakpoint(terms: np.ndarray, direction: np.ndarray, cost: np.ndarray) -> np.ndarray:
+def best_multiple(terms: np.ndarray, direction: np.ndarray, cost: np.ndarray) -> np.ndarray:
     """The w that minimises  w d_0 + sum |t_i + w d_i| + |w| cost:  a weighted median of the roots -t_i / d_i."""
     steps = abs(direction)
     steps[0] = cost

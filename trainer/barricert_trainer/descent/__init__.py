@@ -1,0 +1,1 @@
+"""Gradient steps on the set-based loss itself. Only this and the paper's method load torch."""
