@@ -14,6 +14,7 @@ from barricert_trainer.lyapunov import Ellipsoids
 from barricert_trainer.models.perceptron import Perceptron
 from barricert_trainer.models.polynomial import Polynomial, total_degree
 from barricert_trainer.options import Options
+from barricert_trainer.relevance import subsets
 
 _DEGREES = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20)
 _MOST_FEATURES = 1000
@@ -48,14 +49,19 @@ def attempts(system: System, options: Options, start: bytes | None) -> Iterator[
 
 
 def _polynomials(sampler: Callable[[], Sampler]) -> Iterator[Attempt]:
+    """In order of size. The few that come before the ellipsoids take a moment each."""
     first = sampler()
-    n = first.states
-    for degree in _DEGREES:
-        if degree == 2 and 4 <= n <= 300:
-            yield Ellipsoids(first.system, first.rng, first.all_time)
-        if comb(n + degree, n) <= _MOST_FEATURES:
-            slacks = [slack for ramp in _RAMPS for slack in _ramp(*ramp)]
-            yield Refinement(sampler(), Polynomial(total_degree(n, degree)), slacks)
+    system, n = first.system, first.states
+    slacks = [slack for ramp in _RAMPS for slack in _ramp(*ramp)]
+    if n <= 24:
+        yield Refinement(sampler(), Polynomial(total_degree(n, 1)), slacks)
+    if 4 <= n <= 300:
+        yield Ellipsoids(system, first.rng, first.all_time)
+    choices = [tuple(range(n)), *(subsets(system, first.rng) if n >= 4 else ())]
+    plans = [(comb(len(among) + degree, degree), degree, among) for among in choices for degree in _DEGREES]
+    for size, degree, among in sorted(plans, key=lambda plan: plan[0] * (plan[1] + 2) / len(plan[2])):
+        if size <= _MOST_FEATURES and (degree > 1 or len(among) < n or n > 24):
+            yield Refinement(sampler(), Polynomial(total_degree(n, degree, among)), slacks)
 
 
 def _ramp(mu: float, *kappas: float) -> list[Slack]:

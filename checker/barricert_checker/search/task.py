@@ -58,7 +58,7 @@ class Task:
         return max(_BATCH_NUMBERS // (max(self.program.rows, 16) * self.basis(mode).size), 1)
 
     def forms(self, low: np.ndarray, high: np.ndarray, mode: Mode) -> Forms:
-        self.work += 3e-4 + 5e-5 * len(self.program.layers) + len(low) * self._size(mode) * 2.5e-8
+        self.work += 3e-4 + 5e-5 * len(self.program.layers) + len(low) * self._size(mode) * 1.2e-8
         forms = enclose(self.program, low, high, self.basis(mode), self.obligation.factors if mode.linked else None)
         return Forms(*map(self._folded, forms))
 

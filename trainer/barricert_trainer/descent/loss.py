@@ -11,7 +11,10 @@ from barricert_trainer.models.perceptron import Perceptron
 
 
 def bounds(model: Perceptron, weights: Tensor, batch: Batch, discrete: bool) -> tuple[Tensor, np.ndarray]:
-    """The bounds, and how much of each is the enclosure's error and would shrink with the cell."""
+    """The bounds, and how much of each is the enclosure's error and would shrink with the cell.
+
+    The unit is the spread of B over the cells. Otherwise the quickest way to a small loss is a constant B.
+    """
     monomials = basis(batch.states.terms.shape[1] - 1, 1)
     layers = model.layers(weights)
     barrier, slopes = _forward(model, layers, monomials, _tensors(batch.states), with_slopes=not discrete)
@@ -28,7 +31,8 @@ def bounds(model: Perceptron, weights: Tensor, batch: Batch, discrete: bool) -> 
     share = torch.from_numpy(fixed + mu)
     terms = terms + share * barrier.terms[0] + torch.from_numpy(extra_terms)
     error = error + abs(share) * barrier.error[0] + torch.from_numpy(extra_error)
-    return terms[0] + abs(terms[1:]).sum(0) + error, error.detach().numpy()
+    spread = barrier.terms[0, 0].std() + 1e-9
+    return (terms[0] + abs(terms[1:]).sum(0) + error) / spread, (error / spread).detach().numpy()
 
 
 def _multipliers(batch: Batch, goal: Tensor, barrier: Forms, fixed: np.ndarray) -> tuple[np.ndarray, ...]:

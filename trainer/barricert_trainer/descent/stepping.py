@@ -18,7 +18,7 @@ from barricert_trainer.trial import Trial
 _MARGIN = 0.05
 _STEPS_PER_SPLIT = 5
 _MOST_NUMBERS = 400_000  # in one layer's forms. Past that, the partition starts again
-_PATIENCE = 400  # steps without progress
+_PATIENCE = 200  # steps without progress
 
 
 class Descent(Attempt):

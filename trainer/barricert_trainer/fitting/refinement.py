@@ -24,7 +24,7 @@ class Refinement(Attempt):
         self._sampler, self._model, self._slacks, self._start = sampler, model, list(slacks), start
         self._batch = min(24 + 2 * sampler.states + model.size // 2, 400)
         self._fitter: LastLayer | AllLayers | None = None
-        self._rounds = 0
+        self._rounds, self._separable = 0, False
 
     @property
     def network(self) -> Network:
@@ -49,6 +49,9 @@ class Refinement(Attempt):
         met = fitter.fit(slack, deadline)
         self.work, self.steps = self.work + fitter.work - before, fitter.steps
         if not met:
+            if isinstance(fitter, LastLayer) and not self._rounds and not self._separable:
+                self._separable = fitter.separates(deadline)
+                self._slacks = self._slacks if self._separable else self._slacks[:1]
             self._move_on()
             return
         self._rounds += 1
