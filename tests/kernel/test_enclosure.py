@@ -146,6 +146,17 @@ def test_a_value_too_large_to_hold_has_no_enclosure(side):
         enclosure("((x^1000)^1000)^1000", side=side)
 
 
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_largest_value_counts_the_size_of_the_centre_and_the_error(sign, monkeypatch):
+    monkeypatch.setattr("barricert_checker.kernel.enclosure._LARGEST_BITS", 1)
+    builder, outputs = lowered(f"{sign}*x^2")
+    encloser = Encloser(builder.nodes, Grid(8))
+    assert encloser.enclose(tuple(outputs), ((-320, 320),))[0].error == 200
+    builder, outputs = lowered(f"{sign}*1.5*x^2")
+    with pytest.raises(Undefined):
+        Encloser(builder.nodes, Grid(8)).enclose(tuple(outputs), ((-320, 320),))
+
+
 def test_too_many_terms_leave_no_enclosure(monkeypatch):
     monkeypatch.setattr(forms, "_MOST_TERMS", 3)
     assert enclosure("abs(x + 1)") == [1, 2]

@@ -82,6 +82,12 @@ def test_a_product_keeps_what_its_order_allows(order, expected):
     assert combine([(1, multiply(GRID, x, y, order)), (-1, Form(0, {(0,): 16, (1,): 16}, 0, WIDE))], 0, 1) == expected
 
 
+def test_negative_coefficients_cost_no_more_than_positive_ones():
+    x, y = Form(0, {(0,): -4}, 0, WIDE), Form(0, {(0,): 8, (1,): -24}, 0, WIDE)
+    assert multiply(GRID, x, y, 1) == Form(-4, {}, 28, (-32, 24))
+    assert multiply(GRID, x, y, 2) == Form(0, {(0, 0): -8, (0, 1): 24}, 0, (-32, 32))
+
+
 def test_a_square_is_known_not_to_be_negative():
     x = Form(0, {(0,): 4, (1,): 4}, 0, (-8, 8))
     assert multiply(GRID, x, x, 1) == Form(8, {}, 8, (0, 16))
@@ -111,4 +117,4 @@ def test_a_product_with_too_many_terms_is_refused(monkeypatch):
 
 def test_long_numbers_and_high_orders_allow_fewer_terms():
     assert most_terms(96, 1) == most_terms(96, 3) == 3_000_000
-    assert most_terms(96, 16) == 600_000 and 50_000 < most_terms(16384, 1) < 100_000
+    assert most_terms(96, 16) == 600_000 and most_terms(16384, 1) == 90_909

@@ -7,6 +7,7 @@ raises Undefined.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 from mpmath.libmp import libmpi
@@ -59,15 +60,26 @@ def hull(parts: list[Interval]) -> Interval:
     return min(lows), max(highs)
 
 
+@lru_cache(maxsize=4096)
+def _two_over(odd: int, precision: int) -> Interval:
+    return Grid(precision).ratio(2, odd)
+
+
 @dataclass(frozen=True)
 class Grid:
     """The operations whose result depends on the precision."""
 
     precision: int
 
-    @property
+    @cached_property
     def one(self) -> int:
         return 1 << self.precision
+
+    @cached_property
+    def erf_slope(self) -> Interval:
+        """2 / sqrt(pi), the slope of erf at zero."""
+        root = self.sqrt(self.pi())
+        return floor(2 * self.one**2, root[1]), ceiling(2 * self.one**2, root[0])
 
     def ratio(self, numerator: int, denominator: int) -> Interval:
         return floor(numerator << self.precision, denominator), ceiling(numerator << self.precision, denominator)
@@ -144,15 +156,15 @@ class Grid:
             return self.erf((x[0], x[0]))[0], self.erf((x[1], x[1]))[1]
         if x[0] ** 2 >= self.precision * self.one**2:
             return self.one - 1, self.one
-        square = self.square(x)
-        term, total, odd = x, x, 3
-        while 4 * square[1] > odd * self.one or term[1] > 4:
-            term = self.multiply(term, self.multiply(square, self.ratio(2, odd)))
-            total, odd = add(total, term), odd + 2
-        divisor = self.multiply(self.exp(square), self.sqrt(self.pi()))
-        return self._unit(
-            (self.ratio(2 * total[0], divisor[1])[0], self.ratio(2 * (total[1] + term[1]), divisor[0])[1])
-        )
+        square, shift = x[0] ** 2, 3 * self.precision
+        low, high, total, odd = *x, x, 3
+        while 4 * square > odd << 2 * self.precision or high > 4:
+            share = _two_over(odd, self.precision)
+            low = round_int(low * square * share[0], shift, round_floor)
+            high = round_int(high * square * share[1], shift, round_ceiling)
+            total, odd = add(total, (low, high)), odd + 2
+        total, divisor = self.multiply(add(total, (0, high)), self.erf_slope), self.exp(self.square(x))
+        return self._unit((self.ratio(total[0], divisor[1])[0], self.ratio(total[1], divisor[0])[1]))
 
     def _odd(self, function: Callable[[Interval], Interval], x: Interval) -> Interval:
         """A rising odd function, from its values right of zero."""

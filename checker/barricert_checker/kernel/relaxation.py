@@ -51,12 +51,6 @@ def _one(grid: Grid) -> Interval:
     return grid.one, grid.one
 
 
-def _bell(grid: Grid, x: Interval) -> Interval:
-    """2 / sqrt(pi) exp(-x^2)."""
-    height = grid.exp(negate(grid.square(x)))
-    return grid.multiply(add(height, height), grid.reciprocal(grid.sqrt(grid.pi())))
-
-
 RULES = {
     "exp": Rule(Grid.exp, lambda g, x, y: y, lambda a, m: math.log(a)),
     "log": Rule(Grid.log, lambda g, x, y: g.reciprocal(x), lambda a, m: 1 / a),
@@ -92,7 +86,7 @@ RULES = {
     ),
     "erf": Rule(
         Grid.erf,
-        lambda g, x, y: _bell(g, x),
+        lambda g, x, y: g.multiply(g.erf_slope, g.exp(negate(g.square(x)))),
         lambda a, m: math.copysign(math.sqrt(-math.log(a * math.sqrt(math.pi) / 2)), m),
         _zero,
     ),
