@@ -15,7 +15,7 @@ from barricert_formats.problem import Problem
 from barricert_formats.wording import listed
 
 _FIRST_TURN = 0.5  # seconds
-_TURNS = 40  # the last lasts for days, so only a solver that keeps giving up uses them all
+_TURNS = 60  # the last lasts for days, so only a solver that keeps giving up uses them all
 _ANSWERS = ("fails", "inexpressible", "timeout", "holds")  # a condition gets the first that any of its queries got
 
 
@@ -47,7 +47,7 @@ def cross_check(
                 break
             for index, query in enumerate(waiting):
                 share = (deadline - monotonic()) / (len(waiting) - index)
-                seconds = min(_FIRST_TURN * 2 ** (attempt // 2), max(share, _FIRST_TURN))
+                seconds = min(_FIRST_TURN * 2 ** (attempt // 3), max(share, _FIRST_TURN))
                 if query.condition not in failed and share > 0:
                     found[query] = _ask(solver, query, problem, network, deadline, seconds, attempt)
                     failed.update([query.condition] if found[query].answer == "fails" else [])

@@ -20,7 +20,7 @@ def _listen(requests: SimpleQueue[str]) -> None:
 def _solve(z3: Any, text: str, seconds: float, attempt: int) -> dict[str, Any]:
     context = z3.Context()
     formulas = z3.parse_smt2_string(text, ctx=context)
-    solver = _solver(z3, context, attempt)
+    solver = _solver(z3, context, "\n(set-logic QF_LRA)" in text, attempt)
     solver.set(timeout=max(1, round(1000 * seconds)))
     solver.add(formulas)
     answer = solver.check()
@@ -34,13 +34,14 @@ def _solve(z3: Any, text: str, seconds: float, attempt: int) -> dict[str, Any]:
     return {"answer": "unknown", "spent": answer == z3.unknown and "memory" in solver.reason_unknown()}
 
 
-def _solver(z3: Any, context: Any, attempt: int) -> Any:
-    """z3's two engines take turns. The time of nlsat hangs on its order of variables, so later turns shuffle that."""
-    if attempt % 2:
+def _solver(z3: Any, context: Any, linear: bool, attempt: int) -> Any:
+    """The time of nlsat hangs on its order of variables. So its own order, another and z3's core solver take turns."""
+    if linear or attempt % 3 == 2:
         solver = z3.SimpleSolver(ctx=context)
         solver.set(random_seed=attempt)
         return solver
-    return z3.With(z3.Tactic("qfnra-nlsat", context), shuffle_vars=attempt > 0, seed=attempt).solver()
+    nlsat = z3.Tactic("qfnra-nlsat", context)
+    return z3.With(nlsat, reorder=attempt % 3 == 0, shuffle_vars=attempt % 6 == 4, seed=attempt).solver()
 
 
 def _nearest(z3: Any, value: Any) -> float:

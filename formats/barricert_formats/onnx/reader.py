@@ -130,7 +130,7 @@ def _input(value: Any, scalars: Scalars) -> Tensor:
 
 def _operator(node: Any, opsets: dict[str, int], functions: set[tuple[str, str]]) -> tuple[Operator, int]:
     domain = node.domain or "ai.onnx"
-    if (domain, node.op_type) in functions or getattr(node, "overload", ""):
+    if (domain, node.op_type) in functions or getattr(node, "overload", False):
         raise InputError("it calls a function of the model's own. Expand it with onnx.inliner.inline_local_functions")
     operator = OPERATORS.get(domain, {}).get(node.op_type)
     if operator is None:
