@@ -52,7 +52,8 @@ def test_a_zonotopes_variables_are_its_factors_and_all_else_constrains_them():
     assert root(b, space) == [(-1, 1)] * 3
     assert floats(b.nodes, space.states + space.equalities, factors) == [x, y, x - 2 * y]
     curved = [(x - 1) ** 2 + (y - 2) ** 2 - 6.25, 1 - x * y, x + y - 7]
-    assert floats(b.nodes, space.inequalities, factors) == [*curved, -2 - x, x - 3, -4 - y, y - 5, -1 - y, y - 6]
+    sides = [-2 - x, x - 3, -1.5 - x, x - 3.5, -4 - y, y - 5, -1 - y, y - 6, -0.5 - y, y - 4.5]
+    assert floats(b.nodes, space.inequalities, factors) == curved + sides
 
 
 @pytest.mark.parametrize(

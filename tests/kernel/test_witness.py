@@ -43,6 +43,13 @@ def test_a_set_that_is_empty_by_a_hair_has_no_witness(box):
         assert not confirmed(claim("1", PLANE, f"box = {{ x = {box} }}"), "initial[1]", [start, 0])
 
 
+@pytest.mark.parametrize("zonotope", ["", "zonotope = { center = [0], generators = [[1]] }"])
+def test_a_ball_whose_radius_is_negative_by_a_hair_has_no_witness(zonotope):
+    for near_pi, inhabited in (("3.14159265358979323", True), ("3.14159265358979324", False)):
+        made = claim("1", initial=f'ball = {{ center = [0], radius = "pi - {near_pi}" }}\n{zonotope}')
+        assert bool(confirmed(made, "initial[1]", [0])) is inhabited
+
+
 def test_the_point_must_meet_every_inequality():
     made = claim("1", PLANE, 'ball = { center = [0, 0], radius = 1 }\nwhere = ["x >= 0"]')
     x, y = Fraction(3, 5), Fraction(4, 5)

@@ -43,9 +43,9 @@ def region_space(b: Builder, problem: Problem, region: Region) -> Space:
         offsets = map(b.subtract, domain.states, region.ball.center)
         squares = [b.multiply(offset, offset) for offset in offsets]
         inequalities.insert(0, b.subtract(b.add(*squares), b.multiply(region.ball.radius, region.ball.radius)))
+        for limits, center in zip(ranges, region.ball.center):  # these also leave a negative radius no point
+            limits.append(_around(b, center, region.ball.radius))
     if not region.zonotope:
-        for limits, center in zip(ranges, region.ball.center if region.ball else ()):
-            limits += [_around(b, center, region.ball.radius)] if region.ball else []
         return Space(tuple(map(_within, ranges)), domain.states, tuple(inequalities), region.equalities)
     rows = region.zonotope.generators
     states = tuple(
