@@ -25,6 +25,7 @@ _STAGES = (
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 _IDLE_STEPS = 24  # a trajectory that hardly moves for so many steps is at rest, and not in a stiff transient
 _IMPLICIT_WORK = 3e4  # trajectories times states cubed, for each step allowed: a long simulation can afford more
+_FOR_EVER = 1e150
 _GAMMA = 1 / (2 + np.sqrt(2))
 
 
@@ -112,7 +113,7 @@ def advance(
             # An error that is large beside the step itself could carry a trajectory past an equilibrium.
             room = np.minimum(tolerance, moved / 50 + system.tolerance) / step.error
             good = np.isfinite(moved) if discrete else (room >= 1) & (moved <= 2 * stride)
-            still = moved <= system.tolerance if discrete else (moved < tolerance) & ~(end_speed > 1.01 * speed)
+            still = moved <= np.where(discrete | (end_speed > 1.01 * speed), system.tolerance, tolerance)
             outside = system.domain.violation(step.end)
             taken = Steps(index, time, h, x, step.end, *step.slopes, w, total + step.error, outside)
             if not discrete:
@@ -128,6 +129,7 @@ def advance(
             outside, taken = np.where(good, outside, 0), taken[good]
         yield taken
         going = (outside <= system.tolerance) & (idle < _IDLE_STEPS) & np.isfinite(speed) & (time + h != time)
+        going &= np.abs(h) < _FOR_EVER
         if not going.any():
             return
         if step.strained is not None and len(x) * len(unit) ** 3 <= _IMPLICIT_WORK * steps:

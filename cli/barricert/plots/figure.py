@@ -51,7 +51,7 @@ def draw(subject: Subject, plane: Plane, titled: bool) -> Figure:
     axes.set_xlabel(_time_label(subject) if plane.across is None else shortened(problem.states[plane.across]))
 
     name = shortened(problem.name)
-    lines = [(name, min(14, 620 / len(name)), "bold", style.INK)] if titled else []
+    lines = [(name, min(14, style.fitting_size(name, _WIDTH - _LEFT - _RIGHT)), "bold", style.INK)] if titled else []
     lines += [(headline(subject), 10.5, "normal", style.VERDICTS[subject.result.verdict])] if titled else []
     lines += [
         (line, 9, "normal", style.MUTED) for note in notes(subject, plane) for line in textwrap.wrap(note, _COLUMNS)
@@ -80,6 +80,8 @@ def headline(subject: Subject) -> str:
     result, found = subject.result, subject.result.counterexample
     if result.scope:
         return f"proved: {_SCOPES[result.scope]} ({counted(result.cells, 'cell')})"
+    if result.verdict == "unsafe" and found is not None and not found.time:
+        return "unsafe: the initial and unsafe sets overlap"
     if result.verdict == "unsafe":
         return "unsafe: a simulated trajectory enters the unsafe set"
     if found is not None:
@@ -122,8 +124,7 @@ def _layers(axes: Axes, view: View, subject: Subject, curves: Sequence[Curve]) -
 
 def _view(subject: Subject, plane: Plane, curves: Sequence[Curve]) -> View:
     system = subject.system
-    flat = system.low == system.high
-    corners = plane.flatten(np.array([system.low - flat, system.high + flat]))
+    corners = plane.flatten(np.array([system.low, system.high]))
     if plane.across is None:
         shown = curves if subject.failure is None or len(subject.failure.times) == 1 else [subject.failure]
         corners[1, 0] = 1.2 * max((curve.times[-1] for curve in shown), default=0) or 1

@@ -68,7 +68,7 @@ def flow(axes: Axes, view: View, system: System) -> list[Artist]:
 
 def outside(axes: Axes, view: View, system: System) -> list[Artist]:
     """Cover what lies beyond the domain."""
-    if not system.domain.surfaces and not view.plane.is_slice and (system.low < system.high).all():
+    if not system.domain.surfaces and not view.plane.is_slice:
         return []
     grid = view.grid(lambda states: system.domain.violation(states) - system.tolerance, 300)
     grid = Grid(grid.u, grid.v, -np.nan_to_num(grid.values, nan=1.0))

@@ -94,12 +94,11 @@ def _heart(shape: Shape, near: np.ndarray) -> np.ndarray:
 def _telling_axes(system: System, start: np.ndarray, end: np.ndarray, held: Mapping[int, float]) -> list[Axes]:
     """Pairs of the states in which two points differ most, then of those that drive the first of them."""
     gaps = np.abs(end - start) / system.radius
-    gaps[system.low == system.high] = -1
-    gaps[list(held)] = -2
+    gaps[list(held)] = -1
     gaps = np.round(gaps / max(gaps.max(), 1e-300), 2)
     first = int(gaps.argmax())
     drive = np.abs(system.jacobian(end)[first]) * system.radius
-    scores = gaps + 0.2 * drive / max(drive.max(), 1e-300) * (gaps >= 0) * (gaps < 0.2)
+    scores = gaps + 0.2 * drive / max(drive.max(), 1e-300) * (gaps < 0.2)
     ranked = [int(index) for index in np.argsort(-scores, kind="stable") if index not in held]
     return [(min(pair), max(pair)) for pair in combinations(ranked[:4], 2)]
 

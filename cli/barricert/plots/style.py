@@ -9,7 +9,8 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
-from matplotlib.font_manager import findfont, fontManager, get_font
+from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.textpath import TextToPath
 from matplotlib.transforms import Affine2D, Transform
 
 INK, MUTED, FLOW, OUTSIDE = "#1b2430", "#5b6673", "#aab3bd", "#eceef1"
@@ -48,6 +49,12 @@ def applied(text: str) -> Iterator[None]:
     with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
+
+
+def fitting_size(title: str, inches: float) -> float:
+    """The size in points at which a bold title is that wide."""
+    width = TextToPath().get_text_width_height_descent(title, FontProperties(size=10, weight="bold"), ismath=False)[0]
+    return 720 * inches / max(width, 1)
 
 
 def tint(colour: str) -> str:

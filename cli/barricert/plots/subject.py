@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from barricert.plots.curves import Curve
-from barricert_checker.auditing import audit
+from barricert_checker.auditing import annotated, audit, decide_in_time
 from barricert_checker.checking import screen
 from barricert_checker.result import Result
 from barricert_checker.search.layers import Program, compile_graph
@@ -31,6 +31,7 @@ class Files:
     certificate: Certificate | None = None  # if there is a barrier
     trajectory: Path | None = None
     warnings: tuple[str, ...] = ()
+    is_attempt: bool = False  # which has no proof to miss
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,8 @@ def read_source(source: Path) -> Files:
         return Files(read_problem(place / PROBLEM), None, trajectory)
     certificate = read_certificate(folder)
     later = f"this is the certificate, and a `train` that proved nothing left its own findings in {ATTEMPT}/"
-    return Files(certificate.problem, certificate, trajectory, (later,) if attempted and folder == source else ())
+    warnings = (later,) if attempted and folder == source else ()
+    return Files(certificate.problem, certificate, trajectory, warnings, folder.name == ATTEMPT)
 
 
 def examine(files: Files, settings: Settings) -> Subject:
@@ -89,7 +91,11 @@ def examine(files: Files, settings: Settings) -> Subject:
 
 
 def _checked(files: Files, certificate: Certificate, system: System, settings: Settings) -> Subject:
-    result, proof = audit(certificate, settings)
+    if files.is_attempt and certificate.proof is None:
+        result, proof = decide_in_time(certificate, settings, None, None)
+        result = annotated(result, files.problem, [])
+    else:
+        result, proof = audit(certificate, settings)
     found, failure = result.counterexample, None
     if found is not None:
         failure = Curve(np.zeros(1), np.array([[found.state[name] for name in files.problem.states]]))
