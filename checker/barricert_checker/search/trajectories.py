@@ -133,7 +133,7 @@ def advance(
         if not going.any():
             return
         if step.strained is not None and len(x) * len(unit) ** 3 <= _IMPLICIT_WORK * steps:
-            crawling += 2 * np.count_nonzero(step.strained & good & (moved < stride / 10)) > len(x)
+            crawling += int((step.strained & good & (moved < stride / 10)).mean() > 0.5)
             if crawling > 1:  # the fast transient has used up rounds, and the slow motion has yet to start
                 method, remaining, idle = _implicit, max(remaining, steps * 2 // 3), 0 * idle
         if not going.all():
