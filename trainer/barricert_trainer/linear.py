@@ -99,7 +99,7 @@ def _block(name: str, system: System, b: Builder, space: Space, sign: int, flow:
 
 
 def _multipliers(motion: np.ndarray, discrete: bool) -> Iterator[tuple[float, float]]:
-    """Each mu with the rate by which its bound is divided. Along a left eigenvector, mu = -eigenvalue cancels the flow."""
+    """Each mu with the rate by which its bound is divided. Minus an eigenvalue cancels the flow along its vector."""
     n, sizes = len(motion), abs(motion).sum(1)
     usual = float(np.sort(sizes[sizes > 0])[(np.count_nonzero(sizes) - 1) // 2]) if sizes.any() else 1.0
     eigenvalues = np.linalg.eigvals(motion[:, 1 : n + 1]) if n <= 200 else np.zeros(0)

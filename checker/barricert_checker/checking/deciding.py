@@ -43,12 +43,16 @@ def decide(
     time_limit: float = 600.0,
     executor: Executor | None = None,
     progress: Callable[[str], None] | None = None,
+    screened: bool = False,
 ) -> Decision:
-    """Replay the proof's trees, and unless `replay_only`, search wherever they fall short."""
+    """Replay the proof's trees, and unless `replay_only`, search wherever they fall short.
+
+    A caller that has run `screen` on the problem may say so, to save doing it twice.
+    """
     deadline = monotonic() + time_limit
     claim = Claim(problem, network)
     run = _Run(claim, proof.trees if proof else {}, replay_only, progress or (lambda text: None))
-    warnings = screen(problem)
+    warnings = () if screened else screen(problem)
     bits = precision or (proof.precision if proof else PRECISION)
     while True:
         audit = Audit(claim, bits, deadline, executor)

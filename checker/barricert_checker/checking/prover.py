@@ -96,6 +96,8 @@ class Prover:
             plan = self._replay(name, self._audit.begin(task.obligation), self._trees[name])
         if not plan:
             return
+        if self._budget is not None:
+            raise Stuck("too close to call")
         whole = _Graft(self._trees[name])
         waiting = deque((whole, rejection, 1) for rejection in plan)
         allowed, examined = _CLOSE_CALLS + len(whole.tree), 0
@@ -165,10 +167,10 @@ class Prover:
     def _hunt(self, task: Task, cells: Cells) -> None:
         points, goals = hunt(task, cells, 16)
         noise = float(cells.noise.max())
-        if (goals > noise * (-1 if task.obligation.strict else 1)).any():
+        if (goals >= -noise if task.obligation.strict else goals > noise).any():
             self._doubted.add(task.obligation.name)
         # A tie may lie a short climb beyond the best point, where rounding finds it.
-        near = points[goals > min(-noise, -1e-3 * float(cells.bound.clip(max=1e300).min()))]
+        near = points[goals >= min(-noise, -1e-3 * float(cells.bound.clip(max=1e300).min()))]
         if self._budget is None:
             refute(self._claim, task, near, max(self._grid.precision, _PRECISIONS[1]), self._deadline)
 
@@ -192,7 +194,7 @@ class Prover:
                 if bits > present:
                     raise Rounding(bits)
                 return True
-            if last is not None and 2 * bound >= last:
+            if last is not None and 2 * bound >= last and bound * (1 << bits // 2) > 1:
                 break
             last = bound
         return False

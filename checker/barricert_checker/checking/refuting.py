@@ -11,9 +11,9 @@ from barricert_checker.kernel.obligations import Claim, Obligation
 from barricert_checker.kernel.witness import Point, confirm
 from barricert_checker.result import Counterexample
 from barricert_checker.search.hunting import Segment, witnesses
+from barricert_checker.search.layers import compile_graph
 from barricert_checker.search.task import Task
 from barricert_formats.approximate import approximate
-from barricert_formats.builder import HALF
 
 _TRIED_POINTS = 3
 
@@ -47,17 +47,19 @@ def _counterexample(claim: Claim, obligation: Obligation, ends: tuple[Point, Poi
     points = [b.inline(claim.graph, obligation.states, end) for end in ends]
     if ends[0] == ends[1] and not obligation.equalities:
         points.pop()
-    middle = [b.affine([(HALF, x), (HALF, y)]) for x, y in zip(*ends)]
-    state = b.inline(claim.graph, obligation.states, middle)
-    values = {"B": b.inline(claim.graph, [claim.barrier], state)[0]}
+    middle = np.mean([approximate(claim.graph, end) for end in ends], axis=0)[None]
+    *state, goal = (
+        compile_graph(claim.graph, (*obligation.states, obligation.goal), middle.size).values(middle)[0].tolist()
+    )
+    values = {"B": float(compile_graph(claim.graph, [claim.barrier], n).values(np.array([state]))[0, 0])}
     if moving:
         names = {"flow": ("dB/dt", "B after the step"), "boundary": ("outward speed", "overshoot")}
-        values[names[obligation.condition][problem.discrete]] = b.inline(claim.graph, [obligation.goal], middle)[0]
-    disturbances = dict(zip(problem.disturbances, approximate(claim.graph, middle[n:]))) if moving else None
+        values[names[obligation.condition][problem.discrete]] = goal
+    disturbances = dict(zip(problem.disturbances, middle[0, n:].tolist())) if moving else None
     return Counterexample(
         obligation.condition,
-        dict(zip(problem.states, approximate(claim.graph, state))),
+        dict(zip(problem.states, state)),
         tuple({name: exact(claim.graph, x) for name, x in zip(problem.states, point)} for point in points),
         disturbances or None,
-        dict(zip(values, approximate(claim.graph, values.values()))),
+        values,
     )

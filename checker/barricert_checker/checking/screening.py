@@ -51,11 +51,13 @@ def screen(problem: Problem) -> tuple[str, ...]:
 
 def _is_empty(b: Builder, space: Space, deadline: float) -> bool:
     """Whether the kernel's rule shows that 1 < 0 on the set."""
-    for ends in space.bounds:
-        pairs = [(low, high) for low in ends.lows for high in ends.highs]
-        if any(at_most(b, high, low) and not at_most(b, low, high) for low, high in pairs[1:]):
-            return True
-    if not (space.inequalities or space.equalities) or _has_plain_point(b.nodes, space):
+    nodes = sorted({node for ends in space.bounds for node in ends.lows + ends.highs})
+    value = dict(zip(nodes, approximate(b.nodes, nodes)))
+    pairs = {(low, high) for ends in space.bounds for low in ends.lows for high in ends.highs}
+    if any(value[low] >= value[high] and at_most(b, high, low) and not at_most(b, low, high) for low, high in pairs):
+        return True
+    sides = [(max(map(value.__getitem__, ends.lows)), min(map(value.__getitem__, ends.highs))) for ends in space.bounds]
+    if not (space.inequalities or space.equalities) or _has_plain_point(b.nodes, space, sides):
         return False
     from barricert_checker.search.branching import Branching, branch
     from barricert_checker.search.hunting import hunt
@@ -78,9 +80,8 @@ def _is_empty(b: Builder, space: Space, deadline: float) -> bool:
         return False
 
 
-def _has_plain_point(graph: Sequence[Node], space: Space) -> bool:
+def _has_plain_point(graph: Sequence[Node], space: Space, sides: list[tuple[float, float]]) -> bool:
     """Whether the middle or one of a few corners meets the constraints, as nearly always one does."""
-    sides = [(max(approximate(graph, ends.lows)), min(approximate(graph, ends.highs))) for ends in space.bounds]
     order = needed(graph, space.inequalities + space.equalities)
     for shares in ((0.5, 0.5), (0, 0), (1, 1), (0, 1), (1, 0)):
         values: dict[int, float] = {}

@@ -12,8 +12,9 @@ from barricert_checker.search.squares import find_squares
 from barricert_checker.search.task import Mode, Task
 from barricert_formats.proof import Leaf, Tree
 
-_TRIED_VARIABLES = 6  # for each cut
+_TRIED_VARIABLES = 4  # for each cut
 _SLIMMEST = 2.0**-6  # a variable's share of its range, against the largest such share, at which it is cut no more
+_TINY = 2.0**-11  # a share at which the usual forms should have closed any cell
 _THINNEST = 2.0**-200
 
 
@@ -26,6 +27,7 @@ class Cells:
     noise: np.ndarray
     weights: np.ndarray
     slopes: np.ndarray
+    strain: np.ndarray
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -48,7 +50,7 @@ class Branching:
         self.rounds = 0
         self._leaves: dict[int, Leaf] = {}
         self._costly: list[Cells] = []  # closed, perhaps with a higher order than they need
-        self._squares_left = 8
+        self._squares_left = 8.0  # tries
         self._mode = Mode()
         low, high = (side[None] for side in cell or (task.low, task.high))
         self.open = _cells(np.zeros(1, dtype=int), low, high, task.judge(low, high, self._mode))
@@ -79,7 +81,12 @@ class Branching:
         if whole.any():
             self._close(cells[whole], self._mode)
             cells, shares = cells[~whole], shares[~whole]
-        self.open = self._settle(self._cut(cells, shares)) if len(cells) else cells
+        if len(cells):
+            self._mode = task.finest_mode if shares.max(1).min() < _TINY else self._mode
+            with np.errstate(all="ignore"):
+                cells = self._settle(self._cut(cells, shares))
+        self.open = cells
+        self._squares_left += len(shares) / 4
         self._try_squares()
         self.open = self.open if rest is None else self.open + rest
         self.rounds += 1
@@ -121,14 +128,15 @@ class Branching:
     def _cut(self, cells: Cells, shares: np.ndarray) -> Cells:
         """Try a cut across each promising variable, and keep the one whose halves have the lowest bounds."""
         count, tried = len(cells), min(int(shares.any(0).sum()), _TRIED_VARIABLES)
-        pull = np.nan_to_num(abs(cells.slopes[:, : shares.shape[1]]), posinf=0)
-        promise = shares * (1 + pull / np.maximum(pull.max(1, keepdims=True), 1e-300))
+        pull = abs(cells.slopes) if self._mode.order == 1 else cells.strain + abs(cells.slopes) / 10
+        pull = np.nan_to_num(pull / pull.max(1, keepdims=True), posinf=0)
+        promise = shares * (1 + pull) if self._mode.order == 1 else (shares / 10 + pull) * (shares > 0)
         variables = np.argsort(-promise, axis=1, kind="stable")[:, :tried]
         shares = np.take_along_axis(shares, variables, 1)
         places, low, high = halves(cells.low.repeat(tried, 0), cells.high.repeat(tried, 0), variables.ravel())
         parts = _cells(np.zeros(len(low), dtype=int), low, high, self.task.judge(low, high, self._mode))
         excess = parts.bound.clip(0, 1e300).reshape(2, count, tried)
-        scores = (excess.max(0) + 0.3 * excess.min(0)) * np.maximum(shares, _THINNEST) ** -0.05
+        scores = (excess.max(0) + 0.3 * excess.min(0)) * np.take_along_axis(promise + _THINNEST, variables, 1) ** -0.4
         slim = shares <= _SLIMMEST * shares.max(1, keepdims=True)
         useless = excess.max(0) > 0.9 * cells.bound[:, None].clip(max=1e300)
         scores[(shares == 0) | (slim & useless)] = np.inf
@@ -151,25 +159,28 @@ class Branching:
             self._leaves[number] = self.task.leaf(bool(empty), weights, mode)
 
     def _try_squares(self) -> None:
-        """Each success earns further tries."""
+        """Each success earns further tries, and so does each cut."""
         task, cells = self.task, self.open
-        if not 0 < len(cells) <= self._squares_left or (mode := task.squares_mode) is None:
+        if not len(cells) or (mode := task.squares_mode) is None or self._squares_left < 1:
             return
+        count = min(len(cells), int(self._squares_left))
+        ranks = np.argsort(cells.bound, kind="stable")[:count]
         still_open = np.ones(len(cells), dtype=bool)
-        for index, number in enumerate(cells.numbers.tolist()):
-            forms = task.forms(cells.low[index, None], cells.high[index, None], mode)
-            found = find_squares(task.basis(mode), forms, 0, task.inequalities, self.deadline)
-            self._squares_left += 4 if found else -1
-            task.work += 0.01 + 1e-8 * task.basis(mode).factors ** 3
-            if found:
-                leaf = task.leaf(False, found.weights.tolist(), mode)
-                self._leaves[number] = replace(leaf, squares=found.rows, slacks=found.slacks)
-                still_open[index] = False
+        for start in range(0, count, task.batch(mode)):
+            tried = ranks[start : start + task.batch(mode)]
+            forms, monomials = task.forms(cells.low[tried], cells.high[tried], mode), task.basis(mode)
+            solved = find_squares(monomials, forms, task.inequalities, cells.weights[tried], self.deadline)
+            self._squares_left += 8 * len(solved) - len(tried)
+            task.work += 0.01 + len(tried) * (3e-4 + 1e-5 * monomials.factors**2)
+            for index, found in solved.items():
+                leaf = replace(task.leaf(False, found.weights, mode), squares=found.rows, slacks=found.slacks)
+                self._leaves[int(cells.numbers[tried[index]])] = leaf
+                still_open[tried[index]] = False
         self.open = cells[still_open]
 
 
 def _cells(numbers: np.ndarray, low: np.ndarray, high: np.ndarray, verdicts: Verdicts) -> Cells:
-    return Cells(numbers, low, high, verdicts.bound, verdicts.noise, verdicts.weights, verdicts.slopes)
+    return Cells(numbers, low, high, *vars(verdicts).values())
 
 
 def branch(search: Branching, most_cells: float, inspect: Callable[[Branching], bool]) -> bool:

@@ -1,6 +1,6 @@
 """The kernel's polynomial forms in floats, for many nodes and cells at once. `xp` is numpy or torch."""
 
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations_with_replacement
 from math import comb
 from typing import Any, NamedTuple
@@ -40,6 +40,16 @@ class Basis:
         self.starts = np.flatnonzero(np.diff(targets, prepend=-1))
         self.squares = np.array([index[factor, factor] for factor in range(factors)], dtype=int)
         self.gather = np.equal.outer(np.unique(targets), targets).astype(float) if self.size <= 64 else None
+        if order > 2:
+            higher = monomials[self.ends[2] :]
+            self.even = np.array([m[::2] == m[1::2] for m in higher])[:, None]
+            self.fold = np.array([np.bincount(m[:2], minlength=factors) / 2 for m in higher]).T
+        self._curved = monomials[self.ends[1] :]
+
+    @cached_property
+    def powers(self) -> np.ndarray:
+        """[factors, monomials above degree 1]."""
+        return np.array([np.bincount(m, minlength=self.factors) for m in self._curved], dtype=float).T
 
 
 @cache
@@ -110,12 +120,21 @@ def apply(xp: Any, function: str, x: Forms, factors: np.ndarray | None = None) -
 
 def upper_bound(monomials: Basis, terms: np.ndarray) -> np.ndarray:
     """[..., monomials, cells] to [..., cells]: the most that the polynomial can be."""
-    bound = terms[..., 0, :] + abs(terms[..., 1:, :]).sum(-2)
     if monomials.order == 1:
-        return bound
+        return terms[..., 0, :] + abs(terms[..., 1:, :]).sum(-2)
+    terms = quadratic_part(monomials, terms)
     g, depth = abs(terms[..., 1 : monomials.ends[1], :]), (-terms[..., monomials.squares, :]).clip(min=0)
     peak = np.where(g < 2 * depth, g * g / (4 * depth), g - depth)
-    return bound + (peak - g - depth).sum(-2)
+    return terms[..., 0, :] + abs(terms[..., 1:, :]).sum(-2) + (peak - g - depth).sum(-2)
+
+
+def quadratic_part(monomials: Basis, terms: np.ndarray) -> np.ndarray:
+    """The terms of a quadratic that is nowhere below the polynomial, by the kernel's rule."""
+    if monomials.order == 2:
+        return terms
+    lower, higher = terms[..., : monomials.ends[2], :].copy(), terms[..., monomials.ends[2] :, :]
+    lower[..., monomials.squares, :] += monomials.fold @ np.where(monomials.even, higher.clip(min=0), abs(higher))
+    return lower
 
 
 def _narrowed(xp: Any, terms: Array, error: Array, low: Array, high: Array) -> Forms:

@@ -22,7 +22,7 @@ def hunt(task: Task, cells: Cells, count: int, steps: int = 24) -> tuple[np.ndar
         ranks = np.concatenate([ranks[: count // 2], ranks[spread]])
     low, high = cells.low[ranks], cells.high[ranks]
     middle, radius = low / 2 + high / 2, high / 2 - low / 2
-    corner = np.where(cells.slopes[ranks, : low.shape[1]] > 0, high, low)
+    corner = np.where(cells.slopes[ranks] > 0, high, low)
     return climb(task, np.vstack([middle, corner]), np.vstack([radius, radius]), steps)
 
 
@@ -78,6 +78,11 @@ def witnesses(task: Task, point: np.ndarray, inset: np.ndarray) -> Iterator[Segm
         plausible &= (values >= -noise)[:, 1 + task.inequalities :].all(1)
     for rounding in dict.fromkeys(tuple(r) for r, keep in zip(roundings, plausible) if keep):
         yield list(rounding), list(rounding)
+    if not inset.any():  # the kernel's exact bounds and finer numbers may show what floats cannot
+        beyond = (np.where(point >= task.high, 1, 0) - (point <= task.low)) * (1 + abs(point))
+        for side in (beyond, abs(beyond) + (span == 0), -abs(beyond) - (span == 0))[: 1 if span.all() else 3]:
+            exact = [Fraction(x) for x in (point + side).tolist()]
+            yield exact, exact
     if task.constraints > task.inequalities:
         normal = slopes[-1, 1 + task.inequalities]
         across = np.nan_to_num(span * normal / (np.linalg.norm(normal) + 1e-300))

@@ -11,7 +11,7 @@ _SAMPLES = 256
 
 
 def plainly_leaks(claim: Claim) -> bool:
-    """Whether some state with B <= 0 is seen to leave the domain's box."""
+    """Whether some state with B <= 0 is seen to leave the domain's box, or to run along a face."""
     problem, n = claim.problem, len(claim.problem.states)
     points, low, high = _samples(problem)
     rows = np.arange(_SAMPLES)
@@ -22,7 +22,7 @@ def plainly_leaks(claim: Claim) -> bool:
     if problem.discrete:
         leaving = ((values[:, :n] < low[:n]) | (values[:, :n] > high[:n])).any(1)
     else:
-        leaving = values[rows, faces] * np.where(upper, 1, -1) > 0
+        leaving = values[rows, faces] * np.where(upper, 1, -1) >= 0
     return bool((leaving & (values[:, n:] < 0).all(1)).any())
 
 

@@ -17,10 +17,11 @@ class Verdicts:
     bound: np.ndarray  # -inf if the cell is empty, inf if it has no enclosure
     noise: np.ndarray  # how much of the bound rounding may account for
     weights: np.ndarray  # [cells, constraints]: the lambdas, then the mus
-    slopes: np.ndarray  # [cells, factors], of the polynomial that was bounded
+    slopes: np.ndarray  # [cells, variables], of the polynomial that was bounded
+    strain: np.ndarray  # [cells, variables]: how much of its curvature involves each
 
 
-def judge(monomials: Basis, forms: Forms, inequalities: int) -> Verdicts:
+def judge(monomials: Basis, forms: Forms, inequalities: int, variables: int) -> Verdicts:
     """`forms` holds the goal, the inequalities and then the equalities."""
     with np.errstate(all="ignore"):
         sizes = abs(forms.terms).sum(1) + forms.error
@@ -33,13 +34,15 @@ def judge(monomials: Basis, forms: Forms, inequalities: int) -> Verdicts:
         if usable.any() and not (bound < 0).all():
             terms, error = _descend(monomials, forms, inequalities, usable, sizes, weights)
             combined = upper_bound(monomials, terms) + error
-            weights *= (combined < bound) & (bound >= 0)
+            weights *= (bound > 0) & ((combined < bound) | (combined > 0) & (bound > _ROUNDING * sizes[0]))
             bound = np.where(bound < 0, bound, np.minimum(bound, combined))
         bound = np.where(np.isfinite(bound), bound, np.inf)
         noise = _ROUNDING * np.nan_to_num(sizes[0] + np.where(weights, abs(weights) * sizes[1:], 0).sum(0), posinf=0)
         if len(weights):
             _mark_empty(monomials, forms, inequalities, sizes, bound, weights)
-    return Verdicts(bound, noise, weights.T, terms[1 : monomials.ends[1]].T)
+        slopes = terms[1 : monomials.ends[1]]
+        strain = monomials.powers @ abs(terms[monomials.ends[1] :]) if monomials.order > 1 else 0 * slopes
+    return Verdicts(bound, noise, weights.T, slopes[:variables].T, strain[:variables].T)
 
 
 def _mark_empty(
@@ -89,7 +92,7 @@ def best_multiple(terms: np.ndarray, direction: np.ndarray, cost: np.ndarray) ->
     climbed = steps[ranks, cells].cumsum(0)
     rising = 2 * climbed >= climbed[-1] - direction[0]
     weight = roots[ranks[rising.argmax(0), cells], cells]
-    return np.where(abs(direction[0]) > climbed[-1], -direction[0] * np.inf, weight)
+    return np.where(abs(direction[0]) > climbed[-1], np.copysign(np.inf, -direction[0]), weight)
 
 
 def _refined(

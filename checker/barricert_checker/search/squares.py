@@ -1,4 +1,4 @@
-"""Hints for the kernel's sum of squares, from a small semidefinite program.
+"""Hints for the kernel's sum of squares, from a small semidefinite program for each cell.
 
 A quadratic is [1, e]' A [1, e]. If  S = diag(t, d) - A  has no negative eigenvalue, then adding [1, e]' S [1, e] and
 sum d_i (1 - e_i^2) leaves just t + sum d. A is the goal less the weighted constraints, and all is minimised at once.
@@ -9,98 +9,116 @@ from time import monotonic
 
 import numpy as np
 
-from barricert_checker.search.forms import Basis, Forms
+from barricert_checker.search.forms import Basis, Forms, quadratic_part
+
+_LENGTHS = np.array([1.5, 1, 0.7, 0.5, 0.35, 0.25, 0.17, 0.1, 0.05, 0.02, 0.005, 0.001, 0])
 
 
 @dataclass(frozen=True)
 class Squares:
-    bound: float
-    weights: np.ndarray  # the lambdas, then the mus
+    weights: list[float]  # the lambdas, then the mus
     rows: tuple[tuple[float, ...], ...]
     slacks: tuple[float, ...]
 
 
-def find_squares(monomials: Basis, forms: Forms, cell: int, inequalities: int, deadline: float) -> Squares | None:
-    """For forms of order 2. None if there seems to be no bound below zero."""
-    terms, errors = forms.terms[:, :, cell], forms.error[:, cell]
-    sizes = abs(terms).sum(1) + errors
-    if not 0 < sizes[0] < np.inf:
-        return None
-    count = len(terms) - 1
-    usable = [
-        i for i in range(count) if 0 < sizes[1 + i] < np.inf and (i >= inequalities or forms.high[1 + i, cell] > 0)
-    ]
-    # An equality is two inequalities, so that each weight is positive and pays for its error.
-    signed = [(i, -1) for i in usable] + [(i, 1) for i in usable if i >= inequalities]
-    rows, signs = np.array([0] + [1 + i for i, _ in signed]), np.array([1] + [sign for _, sign in signed])
-    matrices = _matrices(monomials, terms[rows] * (signs / sizes[rows])[:, None])
-    used = abs(matrices).sum((0, 1)) > 0
-    used[0] = True
-    found = _minimise(matrices[:, used][:, :, used], errors[rows] / sizes[rows], deadline)
-    if found is None:
-        return None
-    bound, diagonal, multipliers, matrix = found
-    weights = np.zeros(count)
-    for (index, sign), multiplier in zip(signed, multipliers):
-        weights[index] += multiplier * sizes[0] / sizes[1 + index] * (sign if index >= inequalities else 1)
-    factor, slacks = np.zeros((len(matrix), len(used))), np.zeros(len(used))
-    factor[:, used] = np.linalg.cholesky(matrix[::-1, ::-1] * sizes[0]).T[::-1, ::-1]
-    slacks[used] = diagonal * sizes[0]
-    squares = tuple(tuple(np.trim_zeros(row, "b").tolist()) for row in factor)
-    return Squares(bound * sizes[0], weights, squares, tuple(slacks[1:].tolist()))
+def find_squares(
+    monomials: Basis, forms: Forms, inequalities: int, weights: np.ndarray, deadline: float
+) -> dict[int, Squares]:
+    """By cell, for those that have a bound below zero. `weights` are fair multipliers, [cells, constraints].
+
+    Terms above degree 2 cancel between the goal and a constraint only at the right multiplier, so for such a
+    constraint the program chooses just a correction to the one given.
+    """
+    count = len(forms.error) - 1
+    signs = np.where(np.arange(count) < inequalities, -1.0, 1.0)
+    with np.errstate(all="ignore"):
+        sizes = abs(forms.terms).sum(1) + forms.error
+        usable = (sizes[1:] > 0) & (sizes[1:] < np.inf) & ((forms.high[1:] > 0) | (signs > 0)[:, None])
+        terms, errors = np.where(usable[:, None], forms.terms[1:], 0), np.where(usable, forms.error[1:], 0)
+        given = weights.T * terms[:, monomials.ends[2] :].any(1)
+        # An equality is two inequalities, so that each unknown is positive and pays for its error.
+        pairs = [(i, sign) for i in np.flatnonzero(usable.any(1)) for sign in ((-1, 1) if signs[i] > 0 else (-1,))]
+        goal = forms.terms[0] + ((signs[:, None] * given)[:, None] * terms).sum(0)
+        scales = np.array([sizes[0], *[np.where(usable[i], sizes[1 + i], 1) for i, _ in pairs]])
+        parts = np.array([goal, *[sign * terms[i] for i, sign in pairs]]) / scales[:, None]
+        costs = np.array([forms.error[0] + (abs(given) * errors).sum(0), *[errors[i] for i, _ in pairs]]) / scales
+        (cells,) = np.isfinite(parts.sum((0, 1)) + costs.sum(0)).nonzero()
+        matrices = _matrices(monomials, quadratic_part(monomials, parts[:, :, cells]))
+        used = abs(matrices).sum((0, 1, 2)) > 0
+        used[0] = True
+        found = _minimise(matrices[:, :, used][:, :, :, used], costs[:, cells].T, deadline)
+    side, solved = int(used.sum()), {}
+    for index, (y, matrix) in found.items():
+        cell = int(cells[index])
+        multipliers = given[:, cell].copy()
+        for (i, sign), extra in zip(pairs, y[side:] * scales[0, cell] / scales[1:, cell]):
+            multipliers[i] += usable[i, cell] * sign * signs[i] * extra
+        factor, slacks = np.zeros((side, len(used))), np.zeros(len(used))
+        factor[:, used] = np.linalg.cholesky(matrix[::-1, ::-1]).T[::-1, ::-1] * np.sqrt(scales[0, cell])
+        slacks[used] = y[:side] * scales[0, cell]
+        rows = tuple(tuple(row[: end + 1]) for row, end in zip(factor.tolist(), np.flatnonzero(used)))
+        solved[cell] = Squares(multipliers.tolist(), rows, tuple(slacks[1:].tolist()))
+    return solved
 
 
 def _matrices(monomials: Basis, terms: np.ndarray) -> np.ndarray:
-    """The monomials up to degree 2 are in the order of an upper triangle."""
+    """[parts, monomials, cells] to [cells, parts, side, side]. The monomials are in the order of an upper triangle."""
     side = monomials.factors + 1
-    upper = np.zeros((len(terms), side, side))
+    upper = np.zeros((terms.shape[2], len(terms), side, side))
     rows, columns = np.triu_indices(side)
-    upper[:, rows, columns] = terms / 2
-    return upper + upper.transpose(0, 2, 1)
+    upper[:, :, rows, columns] = terms.transpose(2, 0, 1) / 2
+    return upper + upper.swapaxes(2, 3)
 
 
-def _minimise(
-    matrices: np.ndarray, errors: np.ndarray, deadline: float
-) -> tuple[float, np.ndarray, np.ndarray, np.ndarray] | None:
-    """Damped Newton steps on a log barrier. The unknowns are t, d and the multipliers, and all but t are positive."""
-    goal, constraints, side = matrices[0], matrices[1:], len(matrices[0])
-    cost = np.concatenate([np.ones(side), errors[1:] + 1e-7])
-    y = np.concatenate([abs(matrices).sum((0, 2)) + 1 / side, np.ones(len(constraints))])
-    positive = np.arange(len(y)) > 0
-    barriers = side + len(y)
-    gap = float(cost @ y) / barriers
+def _minimise(matrices: np.ndarray, errors: np.ndarray, deadline: float) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+    """Newton's method on a log barrier. The unknowns are t, d and the multipliers, and all but t are positive.
 
-    def slack(y: np.ndarray) -> np.ndarray:
-        return np.diag(y[:side]) - goal - np.tensordot(y[side:], constraints, 1)
+    Return the unknowns and S of each cell whose bound fell below zero.
+    """
+    count, parts, side, _ = matrices.shape
+    cost = np.hstack([np.ones((count, side)), errors[:, 1:] + 1e-7])
+    y = np.hstack([abs(matrices).sum((1, 3)) + 1 / side, np.ones((count, parts - 1))])
+    barriers, diagonal = 2 * side + parts - 2, np.arange(side)
+    gap, fixed, cells = (cost * y).sum(1) / barriers / 2, errors[:, 0], np.arange(count)
+    found: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
-    def merit(y: np.ndarray) -> float:
+    def combination(x: np.ndarray) -> np.ndarray:
+        total = -np.einsum("ck,ckij->cij", x[:, side:], matrices[:, 1:])
+        total[:, diagonal, diagonal] += x[:, :side]
+        return total
+
+    while len(cells) and monotonic() < deadline:
+        slack, bound = combination(y) - matrices[:, 0], (cost * y).sum(1) + fixed
         try:
-            logs = 2 * np.log(np.linalg.cholesky(slack(y)).diagonal()).sum() + np.log(y[1:]).sum()
+            root = np.linalg.inv(np.linalg.cholesky(slack))
+            step, decrement = _newton(root.swapaxes(1, 2) @ root, matrices[:, 1:], y, cost / gap[:, None])
+            stretches = np.hstack(
+                [np.linalg.eigvalsh(root @ combination(step) @ root.swapaxes(1, 2)), (step / y)[:, 1:]]
+            )
         except np.linalg.LinAlgError:
-            return np.inf
-        return cost @ y / gap - logs
+            break
+        closed = bound < -0.02 * gap * barriers
+        found.update((int(cells[i]), (y[i], slack[i])) for i in np.flatnonzero(closed))
+        logs = np.log(1 + _LENGTHS[:, None, None] * stretches).sum(2)
+        merits = np.nan_to_num(_LENGTHS[:, None] * (cost * step).sum(1) / gap - logs, nan=np.inf)
+        lengths = _LENGTHS[merits.argmin(0)]
+        centred = (decrement < 2) | (lengths == 0)
+        going = ~closed & ~(centred & (bound > gap * (barriers + 2))) & (gap > 1e-10) & np.isfinite(decrement)
+        y, gap = y + lengths[:, None] * step, gap * np.where(centred, 0.2, 0.98)
+        y, gap, fixed, cells, cost, matrices = (array[going] for array in (y, gap, fixed, cells, cost, matrices))
+    return found
 
-    with np.errstate(all="ignore"):
-        for _ in range(150):
-            bound = float(cost @ y + errors[0])
-            if bound < -gap * barriers or gap < 1e-12 or monotonic() > deadline:
-                break
-            inverse = np.linalg.inv(slack(y))
-            turned = inverse @ constraints
-            across = -np.einsum("kij,ji->ki", turned, inverse)
-            hessian = np.block([[inverse**2, across.T], [across, np.einsum("kij,lji->kl", turned, turned)]])
-            pull = np.where(positive, 1 / y, 0)
-            gradient = cost / gap - np.concatenate([inverse.diagonal(), -np.einsum("kii->k", turned)]) - pull
-            try:
-                step = -np.linalg.solve(hessian + np.diag(pull**2), gradient)
-            except np.linalg.LinAlgError:
-                break
-            decrement, before = -gradient @ step, merit(y)
-            length = next((s for s in 0.5 ** np.arange(30) if merit(y + s * step) < before - s * decrement / 10), 0)
-            y = y + length * step
-            if decrement < 1 or not length:
-                if cost @ y + errors[0] > 2 * gap * barriers:
-                    return None
-                gap /= 6
-    bound = float(cost @ y + errors[0])
-    return (bound, y[:side], y[side:], slack(y)) if bound < 0 else None
+
+def _newton(
+    inverse: np.ndarray, constraints: np.ndarray, y: np.ndarray, cost: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The step for  cost . y - log det S - sum log y,  and its decrement."""
+    turned = inverse[:, None] @ constraints
+    across = -np.einsum("ckij,cji->cki", turned, inverse)
+    hessian = np.block([[inverse**2, across.swapaxes(1, 2)], [across, np.einsum("ckij,clji->ckl", turned, turned)]])
+    pull, diagonal = 1 / y, np.arange(y.shape[1])
+    pull[:, 0] = 0
+    hessian[:, diagonal, diagonal] = hessian[:, diagonal, diagonal] * (1 + 1e-13) + pull**2
+    gradient = cost - np.hstack([np.einsum("cii->ci", inverse), -np.einsum("ckii->ck", turned)]) - pull
+    step = -np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
+    return step, -(gradient * step).sum(1)

@@ -65,7 +65,12 @@ class Task:
     def judge(self, low: np.ndarray, high: np.ndarray, mode: Mode) -> Verdicts:
         size = self.batch(mode)
         parts = [
-            judge(self.basis(mode), self.forms(low[i : i + size], high[i : i + size], mode), self.inequalities)
+            judge(
+                self.basis(mode),
+                self.forms(low[i : i + size], high[i : i + size], mode),
+                self.inequalities,
+                len(self.low),
+            )
             for i in range(0, len(low), size)
         ]
         if len(parts) == 1:
@@ -95,20 +100,33 @@ class Task:
     @cached_property
     def mode(self) -> Mode:
         """The tightest forms that cost the kernel no more than the cells that they save."""
-        variables, functions = len(self.low), len(self.obligation.factors)
+        functions = len(self.obligation.factors)
         degree, kinks = self._shape
         if functions > 12:  # a network
             return Mode(1, 2 * kinks > functions and self._fits(Mode(1, True)))
-        order = max(d for d in (1, 2, 3) if d == 1 or (d <= degree and comb(variables + d, d) <= (0, 0, 120, 60)[d]))
-        return Mode(order, functions > 0 and comb(variables + functions + order, order) <= 60)
+        linked = kinks > 0  # at a kink the error of a slope does not shrink with the cell, and has to cancel
+        affordable = [Mode(3, linked)] * (self._monomials(Mode(3, linked)) <= 60 and degree > 2)
+        affordable += [Mode(2, linked)] * (self._monomials(Mode(2, linked)) <= 120 and degree > 1)
+        order = (*affordable, Mode(1))[0].order
+        return Mode(order, linked or (functions > 0 and self._monomials(Mode(order, True)) <= 60))
+
+    @cached_property
+    def finest_mode(self) -> Mode:
+        """For tiny cells. Where kinks meet, only linked forms of some order come as close as the truth."""
+        modes = [Mode(max(self.mode.order, 2), True), Mode(self.mode.order, True)] if self._shape[1] else []
+        return next((mode for mode in modes if self._monomials(mode) <= 1500 and self._fits(mode)), self.mode)
 
     @cached_property
     def squares_mode(self) -> Mode | None:
         """The forms for a sum of squares, where splitting alone would be slow and one may help."""
         if self.relevant.sum() < 4 or self._shape[0] < 2:
             return None
-        modes = (Mode(2, bool(self.obligation.factors)), Mode(2))
-        return next((mode for mode in modes if self._fits(mode) and self.basis(mode).factors <= 400), None)
+        degree, linked = self._shape[0], bool(self.obligation.factors)
+        for mode in (Mode(4, linked), Mode(3, linked)):
+            if mode.order <= degree + linked and self._monomials(mode) <= (2000 if mode.order == 3 else 500):
+                return mode
+        modes = (Mode(2, linked), Mode(2))
+        return next((mode for mode in modes if self._fits(mode) and self._monomials(mode) <= 80_000), None)
 
     @cached_property
     def _shape(self) -> tuple[int, int]:
@@ -131,9 +149,11 @@ class Task:
     def _size(self, mode: Mode) -> float:
         return (self.program.rows + 20 + self.program.weights / 100) * (self.basis(mode).size + 3) * mode.order
 
+    def _monomials(self, mode: Mode) -> int:
+        return comb(len(self.low) + mode.linked * len(self.obligation.factors) + mode.order, mode.order)
+
     def _fits(self, mode: Mode) -> bool:
-        factors = len(self.low) + mode.linked * len(self.obligation.factors)
-        return self.program.rows * comb(factors + mode.order, mode.order) <= _LARGEST_TABLE
+        return self.program.rows * self._monomials(mode) <= _LARGEST_TABLE
 
     def _folded(self, rows: np.ndarray) -> np.ndarray:
         """Drop the nodes that need only be defined. Where one is not, neither is the goal."""

@@ -80,11 +80,14 @@ class LastLayer:
             self.loss = float(over**2 @ over**2) / 2
             self.steps += 1
             self.work += 1.2e-4 + 1.5e-9 * size * (len(excess) + len(active) * (4 + size / 20) + size * size / 25)
-            if -gradient @ step < 0.02 * (self.loss + decay @ self.weights**2) or monotonic() > deadline:
+            objective = self.loss + decay @ self.weights**2
+            if -gradient @ step < 0.02 * objective or monotonic() > deadline:
                 break
             more_values, more_changes = self._values @ step, self._changes @ step
             slopes = more_changes + share * more_values
-            length = _line_search(excess, slopes, (decay * self.weights) @ step, decay @ step**2)
+            # No one sample may cost more than the whole objective does now.
+            longest = 1 / max((slopes / ((2 * objective) ** 0.25 - excess + 1e-9)).max(), 1)
+            length = _line_search(excess, slopes, longest, (decay * self.weights) @ step, decay @ step**2)
             self.weights = self.weights + length * step
             values, changes = values + length * more_values, changes + length * more_changes
         return float((changes + np.where(values > 0, above, below) * values).max(initial=-1))
@@ -98,9 +101,9 @@ class LastLayer:
         return np.ascontiguousarray(values.T), np.ascontiguousarray(changes.T)
 
 
-def _line_search(excess: np.ndarray, slopes: np.ndarray, tilt: float, bend: float) -> float:
-    """The t that minimises  sum hinge(excess + t slope)^4 / 2 + 2 tilt t + bend t^2,  by Newton's method from 1."""
-    length, squares = 1.0, slopes * slopes
+def _line_search(excess: np.ndarray, slopes: np.ndarray, length: float, tilt: float, bend: float) -> float:
+    """The t that minimises  sum hinge(excess + t slope)^4 / 2 + 2 tilt t + bend t^2,  by Newton's method."""
+    squares = slopes * slopes
     for _ in range(16):
         over = (excess + length * slopes).clip(min=0)
         curve = over * over
