@@ -99,13 +99,21 @@ def _keep_products(x: Terms, y: Terms, order: int, terms: Terms, allowance: int)
 def upper_bound(form: Form) -> int:
     """The largest value that the form allows.
 
-    The terms g e + q e^2 of one factor are at most |g| + q, unless they peak inside, at g^2 / -4q.
+    Above degree 2, a monomial that starts e_i e_j is at most (e_i^2 + e_j^2) / 2 in size, and a square is never
+    negative. That leaves each factor with g e + q e^2: at most |g| + q, unless it peaks inside, at g^2 / -4q.
     """
-    bound = form.center + form.error + _size(form.terms)
-    for monomial, q in form.terms.items():
-        if q < 0 and len(monomial) == 2 and monomial[0] == monomial[1]:
-            g = abs(form.terms.get(monomial[:1], 0))
-            bound += (ceiling(g * g, -4 * q) if g < -2 * q else g + q) - (g - q)
+    bound, squares = form.center + form.error, dict[int, int]()
+    for monomial, coefficient in form.terms.items():
+        if len(monomial) == 2 and monomial[0] == monomial[1]:
+            squares[monomial[0]] = squares.get(monomial[0], 0) + coefficient
+        elif len(monomial) <= 2:
+            bound += abs(coefficient)
+        elif coefficient > 0 or monomial[::2] != monomial[1::2]:
+            for factor in monomial[:2]:
+                squares[factor] = squares.get(factor, 0) + ceiling(abs(coefficient), 2)
+    for factor, q in squares.items():
+        g = abs(form.terms.get((factor,), 0))
+        bound += ceiling(g * g, -4 * q) - g if g < -2 * q else q
     return min(bound, form.interval[1])
 
 
