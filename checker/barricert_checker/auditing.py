@@ -48,7 +48,11 @@ def audit(
 
 
 def decide_in_time(
-    certificate: Certificate, settings: Settings, executor: Executor | None, progress: Callable[[str], None] | None
+    certificate: Certificate,
+    settings: Settings,
+    executor: Executor | None,
+    progress: Callable[[str], None] | None,
+    screened: bool = False,
 ) -> tuple[Result, Proof | None]:
     try:
         with interrupt_after(settings.time_limit + GRACE):
@@ -62,6 +66,7 @@ def decide_in_time(
                 time_limit=settings.time_limit,
                 executor=executor,
                 progress=progress,
+                screened=screened,
             )
         return decision.result, decision.proof
     except Overrun:

@@ -23,9 +23,14 @@ def require_room(folder: Path, files: Mapping[str, bytes], others: Iterable[str]
     """Refuse a folder that cannot be written, or where these files or others by name would replace a user's own."""
     if os.path.lexists(folder) and not os.path.isdir(folder):
         raise InputError(f"{folder}: this is not a folder. Give -o a folder, new or old")
-    with writing(folder), _stage(nearest_existing(folder)), locked(folder):
-        _finish(folder)
-        _require_replaceable(folder, {**dict.fromkeys(others), **files}, recorded(folder))
+    place = nearest_existing(folder)
+    if not os.path.isdir(place) or not os.access(place, os.W_OK | os.X_OK):
+        cause = "permission denied" if os.path.isdir(place) else f"{place} is not a folder"
+        raise InputError(f"{folder}: cannot write there: {cause}. Choose another place")
+    if place == folder:
+        with writing(folder), locked(folder):
+            _finish(folder)
+            _require_replaceable(folder, {**dict.fromkeys(others), **files}, recorded(folder))
 
 
 @contextmanager
@@ -163,7 +168,8 @@ def _stage(parent: Path) -> Iterator[Path]:
     try:
         with ExitStack() as stack:
             with locked(parent, wait=False) as alone:
-                for other in parent.glob(f"{STAGE_PREFIX}*") if alone else ():
+                names = os.listdir(parent) if alone else []
+                for other in [parent / name for name in names if name.startswith(STAGE_PREFIX)]:
                     with locked(other, wait=False) as abandoned:
                         if abandoned and not other.is_symlink():
                             _remove_stage(other)

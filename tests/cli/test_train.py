@@ -112,6 +112,7 @@ def test_unknown_keeps_the_best_candidate_and_says_where_it_fails(monkeypatch, t
     ran = run("train", "decay.toml", "-o", "out", "--json")
     assert (ran.code, ran.json["training"]["last_loss"]) == (3, 0.5)
     assert "initial" in ran.json["reason"]
+    assert "at (x, y) = (" in ran.json["reason"]
     assert "Try" in ran.json["reason"]
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["attempt"]
     assert (tmp_path / "out" / "attempt" / "barrier.onnx").read_bytes() == circle(0.25)

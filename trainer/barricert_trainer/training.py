@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from barricert_checker.auditing import annotated, decide_in_time
 from barricert_checker.checking import PRECISION, screen
 from barricert_checker.clock import GRACE, Overrun, Stopwatch, interrupt_after
@@ -161,8 +163,8 @@ class _Run:
         certificate = Certificate(self._read_back(stage), read_network(stage / BARRIER), hint)
         seconds = max(_CHECK_SHARE * (self.deadline - time.monotonic()), _LEAST_CHECK)
         settings = Settings(all_time=self.options.all_time, time_limit=seconds)
-        result, proof = decide_in_time(certificate, settings, executor, self._progress)
-        # Its warnings are those of `screen` again, and remarks on the hint, which is no business of the user's.
+        result, proof = decide_in_time(certificate, settings, executor, self._progress, screened=True)
+        # Its warnings are remarks on the hint, which is no business of the user's.
         return replace(result, warnings=()), proof and replace(proof, digests=certificate.digests())
 
     def _read_back(self, stage: Path) -> Problem:
@@ -216,6 +218,8 @@ def _explanation(run: _Run) -> str:
 
 def _objection(run: _Run) -> str | None:
     """Which condition the best candidate breaks, and where."""
+    from barricert_trainer.failure.trajectory import named
+
     if run.best is None:
         return None
     try:
@@ -223,7 +227,10 @@ def _objection(run: _Run) -> str | None:
     except InputError:  # its weights diverged
         return None
     settings = Settings(all_time=run.options.all_time, time_limit=_DIAGNOSIS / 2)
-    return decide_in_time(certificate, settings, None, None)[0].reason
+    result, _ = decide_in_time(certificate, settings, None, None, screened=True)
+    if result.counterexample is None:
+        return result.reason
+    return f"{result.reason}, at {named(run.problem.states, np.array([*result.counterexample.state.values()]))}"
 
 
 def _start(path: Path, problem: Problem, options: Options) -> bytes:

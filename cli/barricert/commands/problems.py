@@ -52,6 +52,8 @@ def plot(source: Path, output: Path, axes: str | None, at: Sequence[str], time_l
         result = plots.plot(source, output, axes=names, at=values or None, time_limit=seconds)
     say(f"{printable(result.problem or '')}: {result.verdict}{f', {result.scope}' if result.scope else ''}")
     say(f"wrote {output}")
+    for warning in result.warnings:
+        remark(f"warning: {warning}")
     return FAULT if result.fault else 0
 
 

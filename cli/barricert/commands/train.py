@@ -27,7 +27,7 @@ from barricert_trainer.options import ACTIVATIONS, METHODS, Options, parse_hidde
 @click.option("--learning-rate", type=float, metavar="X", help="Adam's step size.")
 @click.option("--beta1", type=float, metavar="X", help="Adam's first-moment decay.")
 @click.option("--zero-level", metavar="2-8-n", help="How the paper's method encloses the zero level.")
-@click.option("--epochs", type=int, metavar="N", help="The most gradient steps to take.")
+@click.option("--epochs", type=int, metavar="N", help="The most gradient steps for one network.")
 @flags.jobs
 @flags.scheduler
 @flags.as_json
