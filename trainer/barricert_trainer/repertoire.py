@@ -10,7 +10,9 @@ from barricert_checker.search.system import System
 from barricert_trainer.attempt import Attempt
 from barricert_trainer.fitting.refinement import Refinement
 from barricert_trainer.fitting.samples import Sampler, Slack
+from barricert_trainer.fitting.trails import narrowest, trails
 from barricert_trainer.lyapunov import Ellipsoids
+from barricert_trainer.models.focused import Focused
 from barricert_trainer.models.perceptron import Perceptron
 from barricert_trainer.models.polynomial import Polynomial, total_degree
 from barricert_trainer.options import Options
@@ -19,6 +21,7 @@ from barricert_trainer.relevance import subsets
 _DEGREES = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20)
 _MOST_FEATURES = 1000
 _RAMPS = ((1, 0, 2, 8), (0.2, 0, 1, 4), (-0.5, 0, 2, 8))  # a mu, and the kappas that follow one another with it
+_FOCUS = 0.25
 _HIDDEN = ((8,), (16,), (8, 8), (32,), (16, 16))
 
 
@@ -59,9 +62,13 @@ def _polynomials(sampler: Callable[[], Sampler]) -> Iterator[Attempt]:
         yield Ellipsoids(system, first.rng, first.all_time)
     choices = [tuple(range(n)), *(subsets(system, first.rng) if n >= 4 else ())]
     plans = [(comb(len(among) + degree, degree), degree, among) for among in choices for degree in _DEGREES]
+    focus = None
     for size, degree, among in sorted(plans, key=lambda plan: plan[0] * (plan[1] + 2) / len(plan[2])):
         if size <= _MOST_FEATURES and (degree > 1 or len(among) < n or n > 24):
             yield Refinement(sampler(), Polynomial(total_degree(n, degree, among)), slacks)
+        if size <= _MOST_FEATURES and n <= 3 and degree >= 8:
+            focus = narrowest(trails(first, 400)) if focus is None else focus
+            yield Refinement(sampler(), Focused(total_degree(n, degree), focus, _FOCUS), slacks)
 
 
 def _ramp(mu: float, *kappas: float) -> list[Slack]:

@@ -8,7 +8,7 @@ from barricert_trainer.fitting.samples import MOVING, Sampler, Samples, Slack, j
 from barricert_trainer.models.polynomial import Polynomial
 
 MET = -0.5  # the largest residual at which a sample counts as met
-_MOST_DECAY, _LEAST_DECAY = 0.03, 1e-13
+_MOST_DECAY, _LEAST_DECAY = 0.03, 1e-11
 _REACH = 1.5
 
 
@@ -51,13 +51,14 @@ class LastLayer:
     def fit(self, slack: Slack, deadline: float) -> bool:
         """Whether all samples are met in the end."""
         shares = self._sampler.shares(self.samples, slack)
+        least = _LEAST_DECAY ** (0.7 if slack.kappa < 4 else 1)  # huge weights take many cells: first try more slack
         while monotonic() < deadline:
             worst = self._minimise(*shares, deadline)
             if worst <= MET:
                 self._decay *= 3 if worst < -0.85 else 1  # a soft margin takes far fewer steps than a hard one
                 return True
             # Once the decay is a small part of the objective, less of it will not meet the samples either.
-            if self._decay * (self._costs @ self.weights**2) < 0.01 * self.loss or self._decay < _LEAST_DECAY:
+            if self._decay * (self._costs @ self.weights**2) < 0.01 * self.loss or self._decay < least:
                 self._decay = min(1000 * self._decay, _MOST_DECAY)
                 break
             self._decay /= 4 if worst < 0 else 16

@@ -9,9 +9,12 @@ from barricert_trainer.fitting.convex import LastLayer
 from barricert_trainer.fitting.marquardt import AllLayers
 from barricert_trainer.fitting.probing import probe
 from barricert_trainer.fitting.samples import INSIDE, MOVING, OUTSIDE, Sampler, Samples, Slack, joined
+from barricert_trainer.fitting.trails import WORK, trails
 from barricert_trainer.models.perceptron import Perceptron
 from barricert_trainer.models.polynomial import Polynomial
 from barricert_trainer.trial import Trial, Violations
+
+_GUIDED_SIZE = 14  # weights. A smaller model fails or succeeds in less time than a simulation takes
 
 
 class Refinement(Attempt):
@@ -24,7 +27,7 @@ class Refinement(Attempt):
         self._sampler, self._model, self._slacks, self._start = sampler, model, list(slacks), start
         self._batch = min(24 + 2 * sampler.states + model.size // 2, 400)
         self._fitter: LastLayer | AllLayers | None = None
-        self._rounds, self._separable = 0, False
+        self._rounds, self._separable, self._guided = 0, False, False
 
     @property
     def network(self) -> Network:
@@ -49,6 +52,9 @@ class Refinement(Attempt):
         met = fitter.fit(slack, deadline)
         self.work, self.steps = self.work + fitter.work - before, fitter.steps
         if not met:
+            if not self._guided and self._model.size >= _GUIDED_SIZE:
+                self._guided, self.work = True, self.work + WORK
+                fitter.add(trails(self._sampler, 3 * self._batch))
             if isinstance(fitter, LastLayer) and not self._rounds and not self._separable:
                 self._separable = fitter.separates(deadline)
                 self._slacks = self._slacks if self._separable else self._slacks[:1]
