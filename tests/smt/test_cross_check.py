@@ -232,7 +232,7 @@ def test_text_is_linear_in_definitions_that_reuse_one_another():
 def test_query_of_enormous_degree_times_out():
     chain = "\n".join(f'd{index + 1} = "d{index}*(d{index} + x/7)"' for index in range(60))
     problem = line(head=f'[definitions]\nd0 = "x"\n{chain}', initial='where = ["d60 <= 1"]')
-    opinions = smt.cross_check(problem, barrier(), time_limit=2)
+    opinions = smt.cross_check(problem, barrier(), time_limit=1)
     assert opinions["initial"].answer == "timeout"
 
 
