@@ -82,6 +82,9 @@ def fits_domain(b: Builder, problem: Problem, region: Region) -> bool:
 
 def at_most(b: Builder, left: int, right: int) -> bool:
     """Whether one constant is surely no greater than another. Their difference is exact if it is rational."""
+    x, y = b.value(left), b.value(right)
+    if x is not None and y is not None:
+        return x <= y
     difference = b.subtract(left, right)
     value = b.value(difference)
     try:
