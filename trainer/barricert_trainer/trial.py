@@ -34,7 +34,7 @@ class Trial:
         claim = Claim(problem, parse_network(onnx, "candidate"))
         obligations = claim.safety + (claim.confinement if all_time else ())
         self._problem, self._graph = problem, claim.graph
-        self._searches = [Branching(Task(claim.graph, obligation), deadline) for obligation in obligations]
+        self._searches = [Branching(Task(claim.graph, obligation), deadline, ties=False) for obligation in obligations]
         self._hunts = [_FIRST_HUNT if len(problem.states) < 4 else 1] * len(obligations)
         self._setup = 1e-3 + 3e-5 * len(claim.graph)
         self.violations: list[Violations] = []

@@ -71,7 +71,7 @@ class Prover:
             if rejections and len(rejections) <= 2 + len(self._trees[obligation.name]) // 50:
                 plans.append((task, rejections))
             else:
-                search = Branching(task, self._deadline)
+                search = Branching(task, self._deadline, ties=self._budget is None)
                 self._advance(search, self._budget or _GLANCE)
                 plans.append((task, search))
                 if self._budget is not None:
@@ -104,7 +104,7 @@ class Prover:
         while waiting:
             parent, rejection, generation = waiting.popleft()
             low, high = self._floats(rejection.cell)
-            search = Branching(task, self._deadline, (low, high), must_cut=True)
+            search = Branching(task, self._deadline, cell=(low, high))
             if examined < generation + 4:
                 examined += 1
                 leaf = [step for step in parent.tree if isinstance(step, Leaf)][rejection.index]

@@ -6,6 +6,7 @@ from time import monotonic
 
 import numpy as np
 
+from barricert_checker.search.functions import finite
 from barricert_checker.search.multipliers import Verdicts
 from barricert_checker.search.partition import Partition, halves
 from barricert_checker.search.squares import find_squares
@@ -40,12 +41,18 @@ class Cells:
 
 
 class Branching:
-    """A search in progress. `open` holds the cells that have no leaf yet."""
+    """A search in progress. `open` holds the cells that have no leaf yet.
+
+    With `ties`, a strict goal whose bound is zero up to rounding gets a leaf too, for the kernel to judge. A `cell`
+    is one whose leaf the kernel rejected, and so it is cut whatever floats say.
+    """
 
     def __init__(
-        self, task: Task, deadline: float, cell: tuple[np.ndarray, np.ndarray] | None = None, must_cut: bool = False
+        self, task: Task, deadline: float, ties: bool = True, cell: tuple[np.ndarray, np.ndarray] | None = None
     ) -> None:
         self.task, self.deadline = task, deadline
+        self._tie = 1 if ties or not task.obligation.strict else -1
+        must_cut = cell is not None
         self.partition = Partition()
         self.rounds = 0
         self._leaves: dict[int, Leaf] = {}
@@ -66,7 +73,7 @@ class Branching:
     @property
     def loss(self) -> float:
         """The set-based loss: the sum of all bounds above zero."""
-        return float(self.open.bound.clip(0, 1e300).sum())
+        return float(self.open.bound.clip(1e-300, 1e300).sum())
 
     def advance(self) -> None:
         """Cut a batch of the open cells, the worst first. One that floats cannot cut is left to the kernel."""
@@ -129,7 +136,7 @@ class Branching:
         """Try a cut across each promising variable, and keep the one whose halves have the lowest bounds."""
         count, tried = len(cells), min(int(shares.any(0).sum()), _TRIED_VARIABLES)
         pull = abs(cells.slopes) if self._mode.order == 1 else cells.strain + abs(cells.slopes) / 10
-        pull = np.nan_to_num(pull / pull.max(1, keepdims=True), posinf=0)
+        pull = finite(pull / pull.max(1, keepdims=True))
         promise = shares * (1 + pull) if self._mode.order == 1 else (shares / 10 + pull) * (shares > 0)
         variables = np.argsort(-promise, axis=1, kind="stable")[:, :tried]
         shares = np.take_along_axis(shares, variables, 1)
@@ -146,7 +153,7 @@ class Branching:
 
     def _settle(self, cells: Cells) -> Cells:
         """Close the cells whose bound is at most zero, give or take rounding, and return the others."""
-        closed = cells.bound <= cells.noise
+        closed = cells.bound <= self._tie * cells.noise - (self._tie < 0) * 1e-300
         if closed.any():
             settled = cells[closed]
             self._close(settled, self._mode)

@@ -60,6 +60,11 @@ def _periodic(xp: Any, angle: Array, phase: float, low: Array) -> list[Array]:
     return [x + 2 * math.pi * xp.ceil((low - x) / (2 * math.pi)) for x in (phase + angle, phase - angle)]
 
 
+def finite(x: np.ndarray) -> np.ndarray:
+    """With zero in place of what is not finite."""
+    return np.where(np.isfinite(x), x, 0.0)
+
+
 def value(xp: Any, function: str, x: Array) -> Array:
     return _VALUES[function](xp, x)
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from barricert_checker.search.branching import Cells
+from barricert_checker.search.functions import finite
 from barricert_checker.search.task import Task
 
 Segment = tuple[list[Fraction], list[Fraction]]
@@ -40,7 +41,7 @@ def climb(task: Task, points: np.ndarray, radius: np.ndarray, steps: int) -> tup
             )
             better = (excess <= 0).all(1) & (values[:, 0] > best_goals)
             best[better], best_goals[better] = points[better], values[better, 0]
-            least, most = np.nan_to_num((task.low - points) / radius), np.nan_to_num((task.high - points) / radius)
+            least, most = finite((task.low - points) / radius), finite((task.high - points) / radius)
             move = _free(slopes[:, 0], least, most)
             move = (move * (length / (np.linalg.norm(move, axis=1, keepdims=True) + 1e-300))).clip(least, most)
             for index in list(range(1, values.shape[1])) * 2:
@@ -49,8 +50,8 @@ def climb(task: Task, points: np.ndarray, radius: np.ndarray, steps: int) -> tup
                     miss = (miss + _INSIDE * norms[:, index]).clip(min=0)
                 if miss.any():
                     back = _free(-miss[:, None] * slopes[:, index], least - move, most - move)
-                    back *= np.nan_to_num(-miss / (back * slopes[:, index]).sum(1), posinf=0, neginf=0)[:, None]
-                    move = (move + np.nan_to_num(back)).clip(least, most)
+                    back *= finite(-miss / (back * slopes[:, index]).sum(1))[:, None]
+                    move = (move + finite(back)).clip(least, most)
             points = np.where(move >= most, task.high, np.where(move <= least, task.low, points + move * radius))
     ranks = np.argsort(-best_goals, kind="stable")[: np.isfinite(best_goals).sum()]
     return best[ranks], best_goals[ranks]
@@ -85,7 +86,7 @@ def witnesses(task: Task, point: np.ndarray, inset: np.ndarray) -> Iterator[Segm
             yield exact, exact
     if task.constraints > task.inequalities:
         normal = slopes[-1, 1 + task.inequalities]
-        across = np.nan_to_num(span * normal / (np.linalg.norm(normal) + 1e-300))
+        across = finite(span * normal / (np.linalg.norm(normal) + 1e-300))
         for length in (1e-6, 1e-9, 1e-12, 1e-15):
             first, last = ((point + sign * length * across).tolist() for sign in (-1, 1))
             yield [Fraction(repr(x)) for x in first], [Fraction(repr(x)) for x in last]
@@ -106,4 +107,4 @@ def _linearised(task: Task, points: np.ndarray, radius: np.ndarray) -> tuple[np.
     values = task.values(probes.reshape(count * (n + 1), n)).reshape(count, n + 1, -1)
     with np.errstate(all="ignore"):
         slopes = (values[:, 1:] - values[:, :1]) * (radius / shift)[:, :, None]
-    return values[:, 0], np.nan_to_num(slopes, posinf=0, neginf=0).transpose(0, 2, 1)
+    return values[:, 0], finite(slopes).transpose(0, 2, 1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from barricert_checker.search.forms import Basis, Forms, upper_bound
+from barricert_checker.search.functions import finite
 
 _CAP = 1e6  # of a multiplier, in units of the goal's size over the constraint's
 _ROUNDING = 1e-13
@@ -31,13 +32,16 @@ def judge(monomials: Basis, forms: Forms, inequalities: int, variables: int) -> 
             bound = np.minimum(bound, upper_bound(monomials, terms) + forms.error[0])
         usable = np.isfinite(sizes[1:]) & (sizes[1:] > 0)
         usable[:inequalities] &= forms.high[1 : 1 + inequalities] >= 0
-        if usable.any() and not (bound < 0).all():
+        tie = _ROUNDING * sizes[0]
+        if usable.any() and not (bound < -tie).all():
             terms, error = _descend(monomials, forms, inequalities, usable, sizes, weights)
             combined = upper_bound(monomials, terms) + error
-            weights *= (bound > 0) & ((combined < bound) | (combined > 0) & (bound > _ROUNDING * sizes[0]))
-            bound = np.where(bound < 0, bound, np.minimum(bound, combined))
+            # A cell that stays open keeps its multipliers even if they did not help, as a start for finer rules.
+            needed = (bound > tie) | ((bound >= -tie) & (combined < -tie))
+            weights *= needed
+            bound = np.where(needed, np.where(bound > tie, np.minimum(bound, combined), combined), bound)
         bound = np.where(np.isfinite(bound), bound, np.inf)
-        noise = _ROUNDING * np.nan_to_num(sizes[0] + np.where(weights, abs(weights) * sizes[1:], 0).sum(0), posinf=0)
+        noise = _ROUNDING * finite(sizes[0] + finite(abs(weights) * sizes[1:]).sum(0))
         if len(weights):
             _mark_empty(monomials, forms, inequalities, sizes, bound, weights)
         slopes = terms[1 : monomials.ends[1]]
@@ -76,7 +80,7 @@ def _descend(
         weight = np.minimum(np.fmax(best_multiple(terms, direction, cost), -_CAP * unit if free else 0), _CAP * unit)
         if monomials.order > 1:
             weight = _refined(monomials, terms, direction, cost, weight, unit, free)
-        weights[index] = weight = np.where(np.isfinite(weight), weight, 0)
+        weights[index] = weight = finite(weight)
         terms, error = terms + weight * direction, error + abs(weight) * cost
     return terms, error
 
