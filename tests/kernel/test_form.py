@@ -102,8 +102,35 @@ def test_the_upper_bound_of_a_parabola_is_its_maximum():
     for g, q in product(range(-7, 8), repeat=2):
         places = [-1, 1, *([Fraction(-g, 2 * q)] if abs(g) < 2 * abs(q) else [])]
         peak = math.ceil(max(g * e + q * e * e for e in places))
-        assert upper_bound(Form(3, {(1,): g, (1, 1): q, (0, 1): -2, (1, 1, 2): -4}, 1, WIDE)) == peak + 10
+        assert upper_bound(Form(3, {(1,): g, (1, 1): q, (0, 1): -2}, 1, WIDE)) == peak + 6
     assert upper_bound(Form(0, {(0,): 9}, 0, (-9, 2))) == 2
+
+
+def test_the_upper_bound_holds_on_a_lattice_for_polynomials_of_high_degree():
+    chance = random.Random(1)
+    monomials = [m for degree in range(1, 5) for m in combinations_with_replacement(range(3), degree)]
+    lattice = list(product((-1, -0.5, 0, 0.5, 1), repeat=3))
+    for _ in range(150):
+        terms = {(i, i): -chance.randint(0, 9) for i in range(3)}
+        terms |= {monomial: chance.randint(-9, 9) for monomial in chance.sample(monomials, chance.randint(1, 3))}
+        form = Form(0, terms, 0, WIDE)
+        assert max(polynomial(form, point) for point in lattice) <= upper_bound(form)
+
+
+@pytest.mark.parametrize(
+    ("terms", "peak"),
+    [
+        ({(0, 0): -4, (1, 1): -4, (0, 1, 2): -8}, 0),
+        ({(0, 0): -4, (0, 0, 0): 4}, 0),
+        ({(0, 0, 1, 1): -8, (2, 2, 2, 2): -1}, 0),
+        ({(0, 0, 1, 1): 8}, 8),
+        ({(0, 0, 1, 2): -8}, 8),
+        ({(0, 0): -4, (1, 1): -4, (0, 1): 2, (2,): -3}, 5),
+        ({(0, 1, 2): 3}, 4),
+    ],
+)
+def test_high_terms_are_bounded_by_squares(terms, peak):
+    assert upper_bound(Form(0, terms, 0, WIDE)) == peak
 
 
 def test_a_product_with_too_many_terms_is_refused(monkeypatch):

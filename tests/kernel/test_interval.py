@@ -139,15 +139,43 @@ def test_an_argument_far_longer_than_the_precision(name):
         assert_encloses(Grid(8), name, (at, at + 1))
 
 
-@pytest.mark.parametrize("sign", [-1, 1])
-@pytest.mark.parametrize("nudge", [-1, 1])
-@pytest.mark.parametrize(("size", "shift"), [(1, 70), (2**40, 70), (Fraction(1, 256), 70), (1, 19), (2**40, 19)])
-def test_a_library_that_misses_by_its_last_bits_does_no_harm(sign, nudge, size, shift):
-    true = sign * Fraction(size)
-    wrong = true * (1 + Fraction(nudge, 2**shift))
-    answer = interval.from_man_exp(wrong.numerator, 1 - wrong.denominator.bit_length())
-    low, high = Grid(8)._mpmath(lambda x, bits: (answer, answer), (0, 0))
-    assert low <= 256 * true <= high
+def test_mpmath_gets_spare_bits_and_may_miss_by_its_last_ones():
+    def library(x, bits):
+        given.append(bits)
+        return [interval.from_man_exp(end.numerator, 1 - end.denominator.bit_length()) for end in ends]
+
+    given, miss = [], Fraction(1, 2**18)
+    sizes = [Fraction(2) ** k * (1 + nudge) for k in (-100, -8, 0, 40) for nudge in (0, miss / 2, -miss / 2, miss**4)]
+    for ends in combinations_with_replacement(sorted(sizes + [-size for size in sizes]), 2):
+        low, high = Grid(8)._mpmath(library, (0, 0))
+        assert low <= 256 * (ends[0] - abs(ends[0]) * miss) and 256 * (ends[1] + abs(ends[1]) * miss) <= high
+    for x in ((-(2**99), 0), (0, 2**99)):
+        Grid(8)._mpmath(library, x)
+    assert given[-3:] == [38, 130, 130]
+
+
+def test_the_parts_of_erf_hold_arbs_values():
+    for grid in map(Grid, range(2, 9)):
+        with ctx.workprec(200):
+            slope = 2 / arb.pi().sqrt()
+            assert grid.erf_slope[0] < slope * grid.one < grid.erf_slope[1]
+            for at in range(1, math.isqrt(grid.precision * grid.one**2)):
+                (low, high), x = grid._erf_series(at), arb(at) / grid.one
+                assert low < x.erf() * (x * x).exp() / slope * grid.one < high
+
+
+@pytest.mark.parametrize("part", ["exp", "sqrt"])
+@pytest.mark.parametrize("slack", [(-200, 0), (0, 200)])
+def test_erf_relies_on_no_part_being_tight(part, slack, monkeypatch):
+    tight = getattr(Grid, part)
+    monkeypatch.setattr(Grid, part, lambda grid, x: add(tight(grid, x), slack))
+    for at in (100, 500, 1000):
+        assert_encloses(Grid(10), "erf", (at, at))
+
+
+def test_an_odd_function_takes_a_wide_argument():
+    for name in ("tanh", "erf"):
+        assert getattr(Grid(8), name)((-(10**9), 10**9)) == (-256, 256)
 
 
 def test_a_wave_stays_between_minus_one_and_one_and_reaches_both():

@@ -105,7 +105,8 @@ def test_hints_at_their_limits_are_taken():
 def test_a_wide_sum_of_long_numbers_is_refused(monkeypatch):
     monkeypatch.setattr(form, "_MOST_TERMS", 100)
     assert bound(Leaf(True, slacks=(1.0,) * 9)) == 9
-    for slacks in ((1.0,) * 10, (1e-300,) * 9, (1e300,) * 9):
+    assert bound(Leaf(True, slacks=(2.0**111,) * 9)) == 9 * 2**111
+    for slacks in ((1.0,) * 10, (2.0**112,) * 9, (1e-300,) * 9, (1e300,) * 9):
         with pytest.raises(Undefined):
             bound(Leaf(True, slacks=slacks))
 

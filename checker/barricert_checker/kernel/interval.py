@@ -145,26 +145,29 @@ class Grid:
         return add((max(x[0], 0), max(x[1], 0)), rest)
 
     def erf(self, x: Interval) -> Interval:
-        """erf x = 2 / sqrt(pi) exp(-x^2) sum of t_n, with t_0 = x and t_n = t_(n-1) 2x^2 / (2n + 1). It is odd.
-
-        Once the ratio of two terms is at most 1/2, as it then stays, all later terms sum to at most the present one.
-        For x >= 0, 1 - erf x <= exp(-x^2), which is below 2^-p once x^2 >= p.
-        """
+        """erf x = 2 / sqrt(pi) exp(-x^2) times a series. It is odd, and for x >= 0, 1 - erf x <= exp(-x^2)."""
         if x[0] < 0:
             return self._odd(self.erf, x)
         if x[0] != x[1]:
             return self.erf((x[0], x[0]))[0], self.erf((x[1], x[1]))[1]
         if x[0] ** 2 >= self.precision * self.one**2:
             return self.one - 1, self.one
-        square, shift = x[0] ** 2, 3 * self.precision
-        low, high, total, odd = *x, x, 3
-        while 4 * square > odd << 2 * self.precision or high > 4:
-            share = _two_over(odd, self.precision)
-            low = round_int(low * square * share[0], shift, round_floor)
-            high = round_int(high * square * share[1], shift, round_ceiling)
-            total, odd = add(total, (low, high)), odd + 2
-        total, divisor = self.multiply(add(total, (0, high)), self.erf_slope), self.exp(self.square(x))
+        total, divisor = self.multiply(self._erf_series(x[0]), self.erf_slope), self.exp(self.square(x))
         return self._unit((self.ratio(total[0], divisor[1])[0], self.ratio(total[1], divisor[0])[1]))
+
+    def _erf_series(self, x: int) -> Interval:
+        """The sum of t_n, with t_0 = x >= 0 and t_n = t_(n-1) 2x^2 / (2n + 1).
+
+        Once the ratio of two terms is at most 1/2, as it then stays, all later terms sum to at most the present one.
+        """
+        p, square = self.precision, x * x
+        low, high, total, odd = x, x, (x, x), 3
+        while 4 * square > odd << 2 * p or high > 4:
+            share = _two_over(odd, p)
+            low = round_int(low * square * share[0], 3 * p, round_floor)
+            high = round_int(high * square * share[1], 3 * p, round_ceiling)
+            total, odd = add(total, (low, high)), odd + 2
+        return add(total, (0, high))
 
     def _odd(self, function: Callable[[Interval], Interval], x: Interval) -> Interval:
         """A rising odd function, from its values right of zero."""
