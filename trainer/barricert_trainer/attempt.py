@@ -57,8 +57,12 @@ class Attempt(ABC):
         self._tried: tuple[Proposal, Trial] | None = None
 
     def run(self, work: float, seconds: float) -> "Attempt":
-        """Go on until so much more work is done, the loss is zero or the attempt gives up. An overrun is owed."""
-        self._allowed += work
+        """Go on until so much more work is done, the loss is zero or the attempt gives up.
+
+        An overrun is owed to the other attempts. But one that has a proposal is near its goal: it owes nothing, and
+        its turn is longer.
+        """
+        self._allowed = self._allowed + work if self._tried is None else self.work + 2 * work
         deadline = monotonic() + seconds
         self.best = None if self.solved else self.best
         with np.errstate(all="ignore"):
@@ -90,6 +94,7 @@ class Attempt(ABC):
         self.first_loss = trial.first_loss if self.first_loss is None else self.first_loss
         self._tried = network, trial
         self.work += trial.work
+        self._conclude(network, trial)
 
     def note(self, network: Network, loss: float | None = None) -> None:
         """Keep a network that is no barrier yet, if there is nothing better to show."""
@@ -101,6 +106,9 @@ class Attempt(ABC):
         before = trial.work + trial.kernel_work / 4  # so that a barrier with few cells overtakes one with many
         trial.step(deadline)
         self.work += trial.work + trial.kernel_work / 4 - before
+        self._conclude(network, trial)
+
+    def _conclude(self, network: Proposal, trial: Trial) -> None:
         if not (trial.done or trial.violations or trial.kernel_work > self.patience()):
             return
         training = Training(network.name, self.steps, self.first_loss, trial.loss)

@@ -103,7 +103,12 @@ def _minimise(matrices: np.ndarray, errors: np.ndarray, deadline: float) -> dict
         merits = np.nan_to_num(_LENGTHS[:, None] * (cost * step).sum(1) / gap - logs, nan=np.inf)
         lengths = _LENGTHS[merits.argmin(0)]
         centred = (decrement < 2) | (lengths == 0)
-        going = ~closed & ~(centred & (bound > gap * (barriers + 2))) & (gap > 1e-10) & np.isfinite(decrement)
+        going = (
+            ~closed
+            & ~(centred & (bound > gap * (barriers + 3 * barriers**0.5)))
+            & (gap > 1e-10)
+            & np.isfinite(decrement)
+        )
         y, gap = y + lengths[:, None] * step, gap * np.where(centred, 0.2, 0.98)
         y, gap, fixed, cells, cost, matrices = (array[going] for array in (y, gap, fixed, cells, cost, matrices))
     return found

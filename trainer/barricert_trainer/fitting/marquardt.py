@@ -51,9 +51,8 @@ class AllLayers:
             history.append(self.loss)
             if len(history) > 300 or (len(history) > 15 and self.loss > 0.93 * history[-15]):
                 break
-            active = np.argsort(-excess)[
-                : min(np.count_nonzero(excess), _LARGEST_JACOBIAN // self.model.size + 1, 1500)
-            ]
+            (active,) = excess.nonzero()
+            active = active[:: 1 + len(active) // min(_LARGEST_JACOBIAN // self.model.size + 1, 3000)]
             rows = self._jacobian(self.samples[active], share[active]) * self._scales
             tall = len(rows) > self.model.size
             gram = rows.T @ rows if tall else rows @ rows.T

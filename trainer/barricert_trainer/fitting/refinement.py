@@ -67,9 +67,9 @@ class Refinement(Attempt):
         self.work += 4e-4 * (1 + depth) + points * (
             5e-7 + 1e-8 * self._model.size + 2e-8 * len(self.system.problem.graph)
         )
+        self._add(found)
         if residuals.max(initial=-1) < 0:
             self.propose(self.network, deadline)
-        self._add(found)
 
     def learn(self, trial: Trial) -> None:
         if trial.violations:
