@@ -26,7 +26,7 @@ def problem_text(document: Mapping[str, Any], comments: Sequence[str] = ()) -> s
 
 
 def _tables(key: str, value: object) -> list[Mapping[str, Any]]:
-    tables = value if key in REPEATED_TABLES and isinstance(value, list) else [value]
+    tables: list[Any] = value if key in REPEATED_TABLES and isinstance(value, list) else [value]
     return tables if all(isinstance(table, Mapping) for table in tables) else []
 
 

@@ -55,7 +55,8 @@ class YamlEntry:
         return table
 
     def _wrong(self, wanted: str) -> InputError:
-        kind = {yaml.MappingNode: "a table", yaml.SequenceNode: "a list"}.get(type(self.node), "plain text")
+        kinds: dict[type, str] = {yaml.MappingNode: "a table", yaml.SequenceNode: "a list"}
+        kind = kinds.get(type(self.node), "plain text")
         return self.error(f"this is {kind if self.node.value else 'empty'}. Write {wanted}")
 
 
@@ -85,7 +86,7 @@ def _check_size(text: str, source: str) -> None:
     _check_length(size, source)
     for count, event in enumerate(yaml.parse(text, yaml.BaseLoader)):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        place = f"{source}:{event.start_mark.line + 1}"
+        place = f"{source}:{event.start_mark.line + 1}" if event.start_mark else source
         if isinstance(event, yaml.ScalarEvent):
             lengths[event.anchor] = len(event.value)
         elif isinstance(event, yaml.AliasEvent):
