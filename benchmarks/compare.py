@@ -136,6 +136,13 @@ def _installed(fossil: Sequence[str] | None) -> bool:
     return True
 
 
+def _warm_up(name: str, folder: Path) -> None:
+    """Untimed runs, to fill the caches of files and of bytecode."""
+    _train(name, folder, method_flags({"epochs": 1}), 0, 10)
+    _train(name, folder, [], 0, 10)
+    harness.run_process(["check", folder], 10)
+
+
 def main() -> None:
     parser = harness.parser(__doc__, seeds=10, time_limit=120)
     parser.add_argument("--fossil", nargs=2, metavar=("PYTHON", "DRIVER"), help="how to run an installed FOSSIL")
@@ -143,7 +150,7 @@ def main() -> None:
     options = parser.parse_args()
     names = [path.stem for path in harness.chosen(options, FILES.values())]
     fossil = options.fossil if _installed(options.fossil) else None
-    _train(next(iter(FILES)), options.results / "compare" / "warm-up", method_flags({}), 0, options.time_limit)
+    _warm_up(names[0], options.results / "compare" / "warm-up")
     runs = measure(names, fossil, options)
     print(
         f"{harness.hardware()}, one thread. Medians of {options.seeds} seeds, at most {options.time_limit:g} s a run."

@@ -32,6 +32,7 @@ RESULTS = PROBLEMS.parent / "results"
 ABSENT = "–"
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_CACHED_BYTECODE = {"PYTHONDONTWRITEBYTECODE": ""}  # as after an install, or each run would compile the source again
 _GRACE = 30.0  # seconds that a process may run past its own time limit before it is killed
 
 
@@ -79,7 +80,7 @@ def run_program(command: Sequence[object], kill_after: float) -> Run:
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=errors,
-            env=os.environ | _ONE_THREAD,
+            env=os.environ | _ONE_THREAD | _CACHED_BYTECODE,
             process_group=0,
         )
         timer = threading.Timer(kill_after, _kill, [process.pid])
