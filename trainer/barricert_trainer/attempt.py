@@ -98,7 +98,7 @@ class Attempt(ABC):
 
     def note(self, network: Network, loss: float | None = None) -> None:
         """Keep a network that is no barrier yet, if there is nothing better to show."""
-        least = self.best and self.best.training.last_loss
+        least = self.best.training.last_loss if self.best else None
         if np.isfinite(network.weights).all() and (least is None or (loss is not None and loss < least)):
             self.best = Candidate(network.onnx(), network, Training(network.name, self.steps, self.first_loss, loss))
 
@@ -112,7 +112,7 @@ class Attempt(ABC):
         if not (trial.done or trial.violations or trial.kernel_work > self.patience()):
             return
         training = Training(network.name, self.steps, self.first_loss, trial.loss)
-        least = self.best and self.best.training.last_loss
+        least = self.best.training.last_loss if self.best else None
         if least is None or trial.loss <= least:
             self.best = Candidate(trial.onnx, network, training, trial.trees() if trial.done else {})
         self._tried = None

@@ -94,8 +94,8 @@ def _block(name: str, system: System, b: Builder, space: Space, sign: int, flow:
             rows /= system.radius[:, None]
     sizes = abs(constraints).sum(1)
     useful = (forms.high[n + len(flow) :, 0] > 0) & (sizes < np.inf)
-    rows = [sign * states, sign * np.eye(1, table.shape[1]), motion, -constraints[useful] / sizes[useful, None]]
-    return _Block(name, np.vstack(rows), np.where(useful, 1 / np.where(useful, sizes, 1), 0))
+    parts = [sign * states, sign * np.eye(1, table.shape[1]), motion, -constraints[useful] / sizes[useful, None]]
+    return _Block(name, np.vstack(parts), np.where(useful, 1 / np.where(useful, sizes, 1), 0))
 
 
 def _multipliers(motion: np.ndarray, discrete: bool) -> Iterator[tuple[float, float]]:

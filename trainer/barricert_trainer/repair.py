@@ -62,10 +62,8 @@ def repairs(start: bytes, sampler: Callable[[], Sampler], shape: Perceptron | No
     if shape is not None and (recovered is None or recovered[0] != shape):
         return
     if own:  # another tool's file need not have the form that a certificate promises
-        exact = recovered is not None and _matches(*recovered, z, values)
-        yield _Unchanged(
-            system, first.all_time, _Stored(start, program, recovered[0].name if recovered and exact else "old barrier")
-        )
+        name = recovered[0].name if recovered and _matches(recovered[0], recovered[1], z, values) else "old barrier"
+        yield _Unchanged(system, first.all_time, _Stored(start, program, name))
     if recovered is not None:
         yield Refinement(sampler(), recovered[0], _SLACKS, recovered[1])
 

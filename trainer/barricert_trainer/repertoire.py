@@ -26,7 +26,7 @@ _HIDDEN = ((8,), (16,), (8, 8), (32,), (16, 16))
 
 
 def attempts(system: System, options: Options, start: bytes | None) -> Iterator[Attempt]:
-    """Without end. Each has random numbers of its own, so it does the same whenever and wherever it runs."""
+    """Without end, unless the epochs are limited. Each has random numbers of its own, so it does the same whenever and wherever it runs."""
     numbers = count()
 
     def sampler() -> Sampler:
@@ -42,7 +42,7 @@ def attempts(system: System, options: Options, start: bytes | None) -> Iterator[
         yield from repairs(start, sampler, None if free else shapes[0])
     if free and options.warm_start:
         yield from _polynomials(sampler)
-    for turn, shape in enumerate(cycle(shapes)):
+    for turn, shape in enumerate(cycle(shapes) if options.epochs is None else shapes):
         if options.warm_start and turn % 4 < 3:
             yield Refinement(sampler(), shape, _ramp(*_RAMPS[turn % 2], 16))
         else:

@@ -6,10 +6,13 @@ Turns are measured in nominal work and taken in a fixed order, so a seed gives t
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
+from dataclasses import replace
 from itertools import count, islice
 from time import monotonic
 
+from barricert_checker.kernel.sets import fits_domain
 from barricert_checker.search.system import System
+from barricert_formats.builder import Builder
 from barricert_formats.problem import Problem
 from barricert_trainer.attempt import Attempt
 from barricert_trainer.candidate import Candidate
@@ -20,6 +23,7 @@ from barricert_trainer.repertoire import attempts
 _FIRST_TURN = 0.06  # nominal seconds
 _GROWTH = 1.5
 _LONGEST_TURN = 2.0
+_QUIET_TURNS = 2  # most problems are proved by then, before the caller spends time on other searches
 _WORTH_SENDING = 0.25  # a shorter turn stays in this process
 
 
@@ -27,30 +31,38 @@ def candidates(
     problem: Problem, options: Options, deadline: float, executor: Executor | None = None, start: bytes | None = None
 ) -> Iterator[Candidate]:
     """Networks whose set-based loss is zero, and between them the best so far. `start` is an old barrier's ONNX."""
+    if options.all_time and not all(fits_domain(Builder(problem.graph), problem, part) for part in problem.initial):
+        # No barrier can give that scope. The checker says why, once it has one to look at.
+        for candidate in candidates(problem, replace(options, all_time=False), deadline, executor, start):
+            yield candidate
+            if candidate.training.last_loss == 0:
+                break
+        return
     system = System(problem)
     free = options.hidden == () or (options.hidden is None and options.activation is None)
     if free and options.warm_start and start is None and not options.all_time:
         yield from filter(None, [affine_barrier(system, deadline)])
     waiting = attempts(system, options, start)
     active: list[Attempt] = []
+    latest, turns = None, 0
     for sweep in count():
         turn = min(_FIRST_TURN * _GROWTH ** min(sweep, 50), _LONGEST_TURN)
         places = min(2 + sweep // 2, 6 + sweep // 8)
         queue, active = deque(active), []
-        while queue or (len(active) < places and _extend(queue, waiting, places - len(active))):
+        while len(active) < places:
+            queue.extend(islice(waiting, 0 if queue else 1))
+            if not queue:
+                break
             for attempt in _take_turns(queue, turn, deadline, executor if turn >= _WORTH_SENDING else None):
                 active += [attempt] * attempt.alive
-                if attempt.best is not None and (attempt.solved or sweep or len(active) > 1):
-                    yield attempt.best
+                latest, turns = attempt.best if attempt.best and not attempt.solved else latest, turns + 1
+                report = attempt.best if attempt.solved else latest if turns > _QUIET_TURNS else None
+                yield from filter(None, [report])
                 if monotonic() > deadline:
                     return
         if not active:
+            yield from filter(None, [latest])
             return
-
-
-def _extend(queue: deque[Attempt], waiting: Iterator[Attempt], most: int) -> bool:
-    queue.extend(islice(waiting, min(most, 1)))
-    return bool(queue)
 
 
 def _take_turns(queue: deque[Attempt], turn: float, deadline: float, executor: Executor | None) -> Iterator[Attempt]:

@@ -14,6 +14,7 @@ from barricert_checker.search.task import float_bounds
 from barricert_formats.graph import Input, Network
 
 _CAP = 8.0  # of the multiplier of B. It keeps the loss continuous, and gives every cell a gradient
+_FIRST_CELLS = 24
 _SIGNS = {"initial": 1.0, "unsafe": -1.0}
 
 
@@ -50,10 +51,20 @@ class Patch:
         low, high = float_bounds(claim.graph, obligation.bounds)
         self._program = compile_graph(claim.graph, (*obligation.states, *motion, given, *constraints), len(low))
         self._root, self.constraints, self.variables = (low[None], high[None]), len(constraints), len(low)
-        self.low, self.high = self._root
+        self.reset()
 
     def reset(self) -> None:
+        """Start with a few cuts along the constraints: on the whole box a curved one is too loose to be of use."""
         self.low, self.high = self._root
+        first = 2 * len(self._system.center) + 1
+        for _ in range(8 if self.constraints else 0):
+            forms = enclose(self._program, self.low, self.high, basis(self.variables, 1)).pick(slice(first, None))
+            kept = ~(forms.low > 0).any(0)
+            self.low, self.high = self.low[kept], self.high[kept]
+            if len(self.low) < _FIRST_CELLS:
+                self.split(
+                    ((forms.high > 0) & (forms.error > 0.02 * (forms.high - forms.low))).any(0)[kept], np.ones(0)
+                )
 
     def split(self, which: np.ndarray, pull: np.ndarray) -> None:
         """Halve these cells across the variable that is widest, as weighted by the network's `pull` on each state."""

@@ -16,6 +16,7 @@ from barricert_trainer.options import Options
 from barricert_trainer.trial import Trial
 
 _MARGIN = 0.05
+_FLOW_WEIGHT, _EASING = 0.1, 30  # the sets count most, and for so many steps the flow is eased in
 _STEPS_PER_SPLIT = 5
 _MOST_NUMBERS = 400_000  # in one layer's forms. Past that, the partition starts again
 _PATIENCE = 200  # steps without progress
@@ -47,7 +48,8 @@ class Descent(Attempt):
                     bound, error = bounds(self._model, self._weights, batch, self.system.problem.discrete)
                     excess = (bound + self._margin).clip(min=0) * torch.from_numpy(batch.known)
                     failing = np.bincount(batch.owner, excess.detach().numpy() > 0).clip(min=1)
-                    objective = excess @ torch.from_numpy(failing[batch.owner] ** -0.5)
+                    emphasis = np.where(batch.sign, 1, _FLOW_WEIGHT * min(self.steps / _EASING, 1))
+                    objective = excess @ torch.from_numpy(emphasis * failing[batch.owner] ** -0.5)
                 loss = float((bound.detach() + self._margin - _MARGIN).clip(min=0).sum()) + (~batch.known).sum()
                 self.first_loss = loss if self.first_loss is None else self.first_loss
                 self.work += 1.5e-3 * len(self._model.widths) + 2e-7 * batch.states.terms[0].size * sum(
@@ -80,7 +82,7 @@ class Descent(Attempt):
         (gradient,) = torch.autograd.grad(objective, [self._weights])
         self._adam.step([gradient.nan_to_num(0, 0, 0)])
         self.steps += 1
-        if objective < 0.9 * self._record[0]:
+        if objective < 0.9 * self._record[0] or self.steps <= _EASING:
             self._record = (float(objective.detach()), self.steps)
         if self.steps == self._options.epochs or self.steps > self._record[1] + _PATIENCE:
             self.alive = False

@@ -19,7 +19,6 @@ class Slack:
 
     mu: float
     kappa: float = 0.0
-    uniform: bool = False  # whether mu goes with the system's own time, as an eigenvalue does
 
 
 @dataclass(frozen=True)
@@ -95,9 +94,8 @@ class Sampler:
 
     def shares(self, samples: Samples, slack: Slack) -> tuple[np.ndarray, np.ndarray]:
         """The multiple of B in each sample's residual, for B <= 0 and for B > 0."""
-        mu = slack.mu * (10 * self._floor / samples.speed if slack.uniform else 1)
         moving = samples.kind == MOVING
-        below, above = (np.where(moving, mu + sign * slack.kappa, samples.kind) for sign in (1, -1))
+        below, above = (np.where(moving, slack.mu + sign * slack.kappa, samples.kind) for sign in (1, -1))
         if self.discrete:  # B(f) <= lambda B needs lambda >= 0
             return np.minimum(below, 1 / samples.speed), np.minimum(above, 1 / samples.speed)
         return below, above
