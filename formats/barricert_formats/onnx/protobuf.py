@@ -1,30 +1,18 @@
-"""ONNX's protobuf messages, loaded without the rest of the onnx package, which takes a second to import."""
+"""Decoding ONNX's protobuf, within limits."""
 
-import importlib
-import importlib.util
-import sys
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from barricert_formats import limits
 from barricert_formats.errors import InputError
 
-_MODULE = "onnx.onnx_ml_pb2"
-
 
 @cache
 def messages() -> Any:
-    """The generated module. Loading it twice is harmless, as protobuf keeps one class per message."""
-    package = None if _MODULE in sys.modules else importlib.util.find_spec("onnx")
-    if package and package.origin:
-        path = Path(package.origin).with_name("onnx_ml_pb2.py")
-        spec = importlib.util.spec_from_file_location("_barricert_onnx_ml_pb2", path)
-        if path.is_file() and spec and spec.loader:
-            module = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-            return module
-    return importlib.import_module(_MODULE)
+    """The generated module, which is imported on first use."""
+    from barricert_formats.onnx.generated import MESSAGES
+
+    return MESSAGES
 
 
 def decode(data: bytes) -> Any:
