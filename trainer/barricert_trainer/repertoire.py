@@ -26,7 +26,7 @@ _HIDDEN = ((8,), (16,), (8, 8), (32,), (16, 16))
 
 
 def attempts(system: System, options: Options, start: bytes | None) -> Iterator[Attempt]:
-    """Without end, unless the epochs are limited. Each has random numbers of its own, so it does the same whenever and wherever it runs."""
+    """Without end, unless the epochs are limited. Each has its own random numbers, and so repeats anywhere."""
     numbers = count()
 
     def sampler() -> Sampler:

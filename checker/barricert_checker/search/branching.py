@@ -16,6 +16,7 @@ from barricert_formats.proof import Leaf, Tree
 _TRIED_VARIABLES = 4  # for each cut
 _SLIMMEST = 2.0**-6  # a variable's share of its range, against the largest such share, at which it is cut no more
 _TINY = 2.0**-11  # a share at which the usual forms should have closed any cell
+_WORTH_CHEAPENING = 0.02  # the kernel's work, in nominal seconds
 _THINNEST = 2.0**-200
 
 
@@ -116,7 +117,7 @@ class Branching:
 
     def tree(self) -> Tree:
         """Once no cell is open. Each leaf takes the cheapest forms that close it."""
-        if sum(map(len, self._costly)) > 4:
+        if sum(map(len, self._costly)) * self.task.kernel_work > _WORTH_CHEAPENING:
             cells = sum(self._costly[1:], self._costly[0])
             for mode in dict.fromkeys([Mode(), Mode(min(self._mode.order, 2), self._mode.linked)]):
                 if len(cells) and mode != self._mode and monotonic() < self.deadline:

@@ -39,7 +39,7 @@ class Basis:
         targets, self.left, self.right = np.array(sorted(triples), dtype=int).reshape(-1, 3).T
         self.starts = np.flatnonzero(np.diff(targets, prepend=-1))
         self.squares = np.array([index[factor, factor] for factor in range(factors)], dtype=int)
-        self.gather = np.equal.outer(np.unique(targets), targets).astype(float) if self.size <= 64 else None
+        self.gather = np.equal.outer(targets[self.starts], targets).astype(float) if self.size <= 64 else None
         if order > 2:
             higher = monomials[self.ends[2] :]
             self.even = np.array([m[::2] == m[1::2] for m in higher])[:, None]

@@ -78,7 +78,7 @@ def _descend(
         terms, error = terms - weights[index] * direction, error - abs(weights[index]) * cost
         unit = np.where(usable[index], sizes[0] / sizes[1 + index], 0)
         weight = np.minimum(np.fmax(best_multiple(terms, direction, cost), -_CAP * unit if free else 0), _CAP * unit)
-        if monomials.order > 1:
+        if monomials.order > 1 and (monomials.factors > 3 or len(error) == 1):
             weight = _refined(monomials, terms, direction, cost, weight, unit, free)
         weights[index] = weight = finite(weight)
         terms, error = terms + weight * direction, error + abs(weight) * cost

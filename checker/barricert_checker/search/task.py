@@ -95,7 +95,8 @@ class Task:
     def relevant(self) -> np.ndarray:
         """For each variable, whether anything depends on it."""
         nodes = [self.graph[position] for position in needed(self.graph, self._outputs)]
-        return np.isin(np.arange(len(self.low)), [node.index for node in nodes if isinstance(node, Input)])
+        indices = {node.index for node in nodes if isinstance(node, Input)}
+        return np.array([index in indices for index in range(len(self.low))], dtype=bool)
 
     @cached_property
     def mode(self) -> Mode:
