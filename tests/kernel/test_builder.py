@@ -122,6 +122,32 @@ def test_equal_nodes_share_a_position_and_only_a_partial_one_outlives_a_zero_wei
     assert b.value(b.scale(0, b.apply("sin", x))) == 0 and b.value(b.scale(0, b.apply("log", x))) is None
 
 
+def test_constants_fold_exactly_unless_they_are_very_long():
+    b = Builder()
+    x, short, long = b.input(0), b.constant(3), b.constant(2**8191)
+    assert b.multiply(short, x) == b.scale(3, x) and type(b.value(short)) is Fraction
+    assert b.value(b.multiply(*[b.constant(2**8190)] * 2)) == 2**16380 and b.value(b.multiply(long, long)) is None
+
+
+def test_a_bound_by_a_constant_leaves_the_other_side_in_the_kink_alone():
+    b = Builder()
+    x, one = b.input(0), b.constant(1)
+    assert b.maximum(x, one) == b.maximum(one, x) == b.scale(1, b.apply("relu", b.scale(1, x, -1)), 1)
+    assert b.minimum(x, one) == b.minimum(one, x) == b.scale(-1, b.apply("relu", b.scale(-1, x, 1)), 1)
+
+
+def test_inner_sums_are_merged_only_up_to_an_allowance():
+    b = Builder()
+    first, second = (b.add(*map(b.input, range(start, start + 264))) for start in (0, 264))
+    assert b.nodes[b.add(first, second)].sources == (*b.nodes[first].sources, second)
+
+
+def test_a_long_number_counts_for_more_of_the_limit():
+    Builder(limit=50).bounded(Fraction(2**4096))
+    with pytest.raises(InputError, match="graph"):
+        Builder(limit=48).bounded(Fraction(2**4096))
+
+
 def test_growth_past_a_limit_is_refused():
     b = Builder()
     b.power(b.input(0), b.constant(limits.EXPONENT))

@@ -173,6 +173,19 @@ def test_erf_relies_on_no_part_being_tight(part, slack, monkeypatch):
         assert_encloses(Grid(10), "erf", (at, at))
 
 
+def test_erf_relies_on_no_slack_in_its_series(monkeypatch):
+    def tightest(grid, at):
+        with ctx.workprec(200):
+            x = arb(at) / grid.one
+            low = int((x.erf() * (x * x).exp() * arb.pi().sqrt() / 2 * grid.one).floor().unique_fmpz())
+        return low, low + 1
+
+    monkeypatch.setattr(Grid, "_erf_series", tightest)
+    for grid in map(Grid, range(4, 9)):
+        for at in range(1, 2 * grid.one):
+            assert_encloses(grid, "erf", (at, at))
+
+
 def test_an_odd_function_takes_a_wide_argument():
     for name in ("tanh", "erf"):
         assert getattr(Grid(8), name)((-(10**9), 10**9)) == (-256, 256)

@@ -1,4 +1,5 @@
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
@@ -46,11 +47,24 @@ def test_the_function_lies_within_the_error_of_the_line(name, precision):
 @pytest.mark.parametrize("name", RULES)
 @pytest.mark.parametrize("guess", [-1e9, 1e9, float("nan")])
 def test_a_bad_guess_costs_only_tightness(name, guess, monkeypatch):
-    monkeypatch.setitem(RULES, name, type(RULES[name])(**vars(RULES[name]) | {"turn": lambda slope, middle: guess}))
+    monkeypatch.setitem(RULES, name, replace(RULES[name], turn=lambda slope, middle: guess))
     grid = Grid(30)
     for x in cell(grid, (0.125, 2), (2.5, 4)) + (() if name in POSITIVE else cell(grid, (-2, 1), (-4, -3.5))):
         form = apply(grid, name, from_interval(x, 0), None)
         assert max(map(abs, residuals(grid, name, x, form, 8))) <= form.error
+
+
+def test_a_root_may_start_at_zero_however_bad_the_guess(monkeypatch):
+    monkeypatch.setitem(RULES, "sqrt", replace(RULES["sqrt"], turn=lambda slope, middle: -1.0))
+    form = apply(Grid(8), "sqrt", from_interval((0, 256), 0), None)
+    assert max(map(abs, residuals(Grid(8), "sqrt", (0, 256), form, 8))) <= form.error
+
+
+@pytest.mark.parametrize("x", [(-64, 64), (-56, 8), (-8, 56)])
+def test_a_joint_may_lie_anywhere_in_its_enclosure(x, monkeypatch):
+    monkeypatch.setitem(RULES, "abs", replace(RULES["abs"], joints=lambda grid, x: [(-16, 16)]))
+    form = apply(Grid(4), "abs", from_interval(x, 0), None)
+    assert max(map(abs, residuals(Grid(4), "abs", x, form, 8))) <= form.error
 
 
 @pytest.mark.parametrize("name", RULES)

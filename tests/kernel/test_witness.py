@@ -50,6 +50,15 @@ def test_a_ball_whose_radius_is_negative_by_a_hair_has_no_witness(zonotope):
         assert bool(confirmed(made, "initial[1]", [0])) is inhabited
 
 
+def test_a_point_that_is_not_surely_within_every_bound_is_no_witness():
+    assert not confirmed(claim("1", initial='box = { x = [0, "2 + sin(pi) + 1e-100"] }'), "initial[1]", [9])
+
+
+def test_a_point_needs_a_value_for_each_variable_and_no_more():
+    with pytest.raises(ValueError):
+        confirmed(claim("1"), "initial[1]", [0, 0])
+
+
 def test_the_point_must_meet_every_inequality():
     made = claim("1", PLANE, 'ball = { center = [0, 0], radius = 1 }\nwhere = ["x >= 0"]')
     x, y = Fraction(3, 5), Fraction(4, 5)

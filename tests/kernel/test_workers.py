@@ -1,5 +1,6 @@
 from concurrent.futures import BrokenExecutor, Executor, Future
 from math import inf
+from threading import Timer
 from time import monotonic
 
 import pytest
@@ -68,6 +69,11 @@ def test_only_a_few_batches_are_under_way_at_once(eager):
 def test_a_batch_that_is_short_or_lost_raises(eager, settle, error):
     with pytest.raises(error):
         list(outcomes(Inline(settle)))
+
+
+def test_a_slow_batch_is_waited_for(eager):
+    slow = Inline(lambda future, found: Timer(0.02, future.set_result, [found]).start())
+    assert list(outcomes(slow)) == list(outcomes(None))
 
 
 def test_a_batch_that_never_returns_ends_at_the_deadline(eager):
