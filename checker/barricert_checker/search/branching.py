@@ -9,6 +9,7 @@ import numpy as np
 from barricert_checker.search.functions import finite
 from barricert_checker.search.multipliers import Verdicts
 from barricert_checker.search.partition import Partition, halves
+from barricert_checker.search.shaving import empty_leaves, slabs
 from barricert_checker.search.squares import find_squares
 from barricert_checker.search.task import Mode, Task
 from barricert_formats.proof import Leaf, Tree
@@ -17,6 +18,7 @@ _TRIED_VARIABLES = 4  # for each cut
 _SLIMMEST = 2.0**-6  # a variable's share of its range, against the largest such share, at which it is cut no more
 _TINY = 2.0**-11  # a share at which the usual forms should have closed any cell
 _WORTH_CHEAPENING = 0.02  # the kernel's work, in nominal seconds
+_MOST_SHAVED = 24  # variables
 _THINNEST = 2.0**-200
 
 
@@ -79,6 +81,8 @@ class Branching:
     def advance(self) -> None:
         """Cut a batch of the open cells, the worst first. One that floats cannot cut is left to the kernel."""
         task = self.task
+        if not self.rounds and task.constraints and 4 <= task.relevant.sum() <= _MOST_SHAVED and self._shave():
+            return
         count = max(4 * task.batch(self._mode) // min(len(task.low) + 1, _TRIED_VARIABLES), 1)
         cells, rest = self.open, None
         if len(cells) > count:
@@ -126,6 +130,30 @@ class Branching:
                     self._close(cells[enough], mode)
                     cells = cells[~enough]
         return self.partition.tree(self._leaves)
+
+    def _shave(self) -> bool:
+        """Cut the empty slabs off the one open cell, and say whether there were any."""
+        task, (number,), (low,), (high,) = self.task, self.open.numbers, self.open.low, self.open.high
+        parts = []
+        for variable, upper, place in slabs(task, low, high, self.deadline):
+            numbers = self.partition.split(np.array([number]), np.array([variable]), np.array([place]))
+            lows, highs = np.array([low, low]), np.array([high, high])
+            highs[0, variable] = lows[1, variable] = place
+            parts.append((numbers[int(upper)], lows[int(upper)], highs[int(upper)]))
+            number, low, high = numbers[1 - upper], lows[1 - upper], highs[1 - upper]
+        if not parts:
+            return False
+        numbers, lows, highs = map(np.array, zip(*parts, (number, low, high)))
+        closed = empty_leaves(task, lows, highs, self.deadline)
+        self._leaves.update({int(numbers[index]): leaf for index, leaf in closed.items()})
+        rest = [index for index in range(len(numbers)) if index not in closed]
+        self.open = self.open[:0]
+        if rest:
+            cells = _cells(numbers[rest], lows[rest], highs[rest], task.judge(lows[rest], highs[rest], self._mode))
+            self.open = self._settle(cells)
+            self._try_squares()
+        self.rounds += 1
+        return True
 
     def _shares(self, cells: Cells) -> np.ndarray:
         """Each variable's width over its whole range, or zero if it cannot be cut."""

@@ -1,7 +1,8 @@
 """One obligation, made ready for floats."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from fractions import Fraction
 from functools import cached_property
 from math import comb
 
@@ -11,7 +12,7 @@ from barricert_checker.kernel.obligations import Obligation
 from barricert_checker.kernel.sets import Bounds
 from barricert_checker.search.enclosing import enclose
 from barricert_checker.search.forms import Basis, Forms, basis
-from barricert_checker.search.layers import compile_graph
+from barricert_checker.search.layers import Functions, compile_graph
 from barricert_checker.search.multipliers import Verdicts, judge
 from barricert_formats.approximate import approximate
 from barricert_formats.graph import Affine, Apply, Input, Node, Product, needed
@@ -85,9 +86,15 @@ class Task:
         return Leaf(empty, tuple(lambdas), tuple(mus), mode.order, mode.linked)
 
     @cached_property
+    def without_goal(self) -> "Task":
+        """The same set, with the goal 1 < 0. The factors keep their numbers."""
+        graph = (*self.graph, Affine((), (), Fraction(1)))
+        return Task(graph, replace(self.obligation, goal=len(graph) - 1, defined=()))
+
+    @cached_property
     def kernel_work(self) -> float:
         """For one leaf, in nominal seconds."""
-        functions, weights = len(self.obligation.factors), self.program.weights
+        functions, weights = self._functions, self.program.weights
         terms = min(self.basis(self.mode).size, 40)
         return 5e-6 * self.program.rows + 1e-4 * functions + 1e-7 * (3 + terms) * (weights + 4 * self.program.rows)
 
@@ -101,7 +108,7 @@ class Task:
     @cached_property
     def mode(self) -> Mode:
         """The tightest forms that cost the kernel no more than the cells that they save."""
-        functions = len(self.obligation.factors)
+        functions = self._functions
         degree, kinks = self._shape
         if functions > 12:  # a network
             return Mode(1, 2 * kinks > functions and self._fits(Mode(1, True)))
@@ -122,12 +129,16 @@ class Task:
         """The forms for a sum of squares, where splitting alone would be slow and one may help."""
         if self.relevant.sum() < 4 or self._shape[0] < 2:
             return None
-        degree, linked = self._shape[0], bool(self.obligation.factors)
+        degree, linked = self._shape[0], self._functions > 0
         for mode in (Mode(4, linked), Mode(3, linked)):
             if mode.order <= degree + linked and self._monomials(mode) <= (2000 if mode.order == 3 else 500):
                 return mode
         modes = (Mode(2, linked), Mode(2))
         return next((mode for mode in modes if self._fits(mode) and self._monomials(mode) <= 80_000), None)
+
+    @cached_property
+    def _functions(self) -> int:
+        return sum(len(layer.positions) for layer in self.program.layers if isinstance(layer, Functions))
 
     @cached_property
     def _shape(self) -> tuple[int, int]:
