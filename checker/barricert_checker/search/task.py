@@ -131,7 +131,7 @@ class Task:
             return None
         degree, linked = self._shape[0], self._functions > 0
         for mode in (Mode(4, linked), Mode(3, linked)):
-            if mode.order <= degree + linked and self._monomials(mode) <= (2000 if mode.order == 3 else 500):
+            if mode.order <= degree + linked and self._monomials(mode) <= (2000 if mode.order == 3 else 4000):
                 return mode
         modes = (Mode(2, linked), Mode(2))
         return next((mode for mode in modes if self._fits(mode) and self._monomials(mode) <= 80_000), None)
