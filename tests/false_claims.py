@@ -105,7 +105,7 @@ CASES = {
     "an equilibrium on the zero level": twins("0.999", "1", "flow", flow="@ - x"),
     "a rotation along the zero level": twins("0.1", "0", "flow", DISC, flow={"x": "y - @*x", "y": "-x - @*y"}),
     "a level gradient hides a crossing": twins("x - 1", "(x - 1)^3", "flow", barrier="@", flow="-1"),
-    "a tangent at one point": twins("1e-6", "0", None, DISC, barrier="x - 1", flow={"x": "-y^2 - @", "y": "1"}),
+    "a tangent at one point": twins("1e-6", "0", "flow", DISC, barrier="x - 1", flow={"x": "-y^2 - @", "y": "1"}),
     "a solution that is not unique": twins("0.1", "0", "flow", flow="sqrt(abs(x - 1)) - @"),
     # Too small or too narrow to sample
     "a violation of 1e-60": twins("-1e-60", "1e-60", "flow", flow="@"),

@@ -50,6 +50,7 @@ class Attempt(ABC):
     def __init__(self, system: System, all_time: bool) -> None:
         self.system, self.all_time = system, all_time
         self.alive = True
+        self.patience = 120.0  # the kernel's work beyond which a proposal is not worth more cells
         self.work = self._allowed = 0.0
         self.steps = 0
         self.best: Candidate | None = None  # the latest whose loss is zero, or else the one with the least
@@ -62,7 +63,7 @@ class Attempt(ABC):
         An overrun is owed to the other attempts. But one that has a proposal is near its goal: it owes nothing, and
         its turn is longer.
         """
-        self._allowed = self._allowed + work if self._tried is None else self.work + 2 * work
+        self._allowed = self._allowed + work if self._tried is None else self.work + work * self._favour()
         deadline = monotonic() + seconds
         self.best = None if self.solved else self.best
         with np.errstate(all="ignore"):
@@ -72,6 +73,10 @@ class Attempt(ABC):
                 else:
                     self._refine(*self._tried, deadline)
         return self
+
+    def _favour(self) -> float:
+        """The more cells a proposal has outlasted, the likelier it is to be a barrier."""
+        return 2 + (min(self._tried[1].cells / 1000, 14) if self._tried else 0)
 
     @property
     def solved(self) -> bool:
@@ -84,10 +89,6 @@ class Attempt(ABC):
     @abstractmethod
     def learn(self, trial: Trial) -> None:
         """Take in how the last proposal fared. If it has no violations, the next one needs more margin."""
-
-    def patience(self) -> float:
-        """The kernel's work beyond which a proposal is not worth more cells."""
-        return 120.0
 
     def propose(self, network: Proposal, deadline: float) -> None:
         trial = Trial(self.system.problem, network.onnx(), self.all_time, deadline)
@@ -103,13 +104,13 @@ class Attempt(ABC):
             self.best = Candidate(network.onnx(), network, Training(network.name, self.steps, self.first_loss, loss))
 
     def _refine(self, network: Proposal, trial: Trial, deadline: float) -> None:
-        before = trial.work + trial.kernel_work / 4  # so that a barrier with few cells overtakes one with many
+        before = trial.work + trial.kernel_work / 8  # so that a barrier with few cells overtakes one with many
         trial.step(deadline)
-        self.work += trial.work + trial.kernel_work / 4 - before
+        self.work += trial.work + trial.kernel_work / 8 - before
         self._conclude(network, trial)
 
     def _conclude(self, network: Proposal, trial: Trial) -> None:
-        if not (trial.done or trial.violations or trial.kernel_work > self.patience()):
+        if not (trial.done or trial.violations or trial.kernel_work > self.patience):
             return
         training = Training(network.name, self.steps, self.first_loss, trial.loss)
         least = self.best.training.last_loss if self.best else None

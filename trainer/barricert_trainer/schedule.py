@@ -53,6 +53,7 @@ def candidates(
             queue.extend(islice(waiting, 0 if queue else 1))
             if not queue:
                 break
+            queue[-1].patience = max(queue[-1].patience, 1.5 * options.time_limit)
             for attempt in _take_turns(queue, turn, deadline, executor if turn >= _WORTH_SENDING else None):
                 active += [attempt] * attempt.alive
                 latest, turns = attempt.best if attempt.best and not attempt.solved else latest, turns + 1

@@ -49,6 +49,10 @@ class Trial:
         return not any(len(search.open) for search in self._searches)
 
     @property
+    def cells(self) -> int:
+        return sum(len(search.partition) for search in self._searches)
+
+    @property
     def work(self) -> float:
         """So far, in nominal seconds."""
         return self._setup + sum(search.task.work for search in self._searches)
@@ -56,7 +60,7 @@ class Trial:
     @property
     def kernel_work(self) -> float:
         """What the kernel would need for the cells so far, in nominal seconds."""
-        return sum(len(search.partition) * search.task.kernel_work for search in self._searches)
+        return sum(search.kernel_work for search in self._searches)
 
     def step(self, deadline: float) -> None:
         """Hunt where a hunt is due. Otherwise cut the smallest partition that is still open."""

@@ -170,7 +170,7 @@ class Prover:
         if (goals >= -noise if task.obligation.strict else goals > noise).any():
             self._doubted.add(task.obligation.name)
         # A tie may lie a short climb beyond the best point, where rounding finds it.
-        near = points[goals >= min(-noise, -1e-3 * float(cells.bound.clip(max=1e300).min()))]
+        near = points[: max(np.count_nonzero(goals >= -noise), 1)]
         if self._budget is None:
             refute(self._claim, task, near, max(self._grid.precision, _PRECISIONS[1]), self._deadline)
 

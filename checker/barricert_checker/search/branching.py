@@ -57,7 +57,7 @@ class Branching:
         self._tie = 1 if ties or not task.obligation.strict else -1
         must_cut = cell is not None
         self.partition = Partition()
-        self.rounds = 0
+        self.rounds = self._empty = 0
         self._leaves: dict[int, Leaf] = {}
         self._costly: list[Cells] = []  # closed, perhaps with a higher order than they need
         self._squares_left = 8.0  # tries
@@ -77,6 +77,11 @@ class Branching:
     def loss(self) -> float:
         """The set-based loss: the sum of all bounds above zero."""
         return float(self.open.bound.clip(1e-300, 1e300).sum())
+
+    @property
+    def kernel_work(self) -> float:
+        """For the cells so far, in nominal seconds. An empty leaf costs next to nothing."""
+        return (len(self.partition) - self._empty) * self.task.kernel_work
 
     def advance(self) -> None:
         """Cut a batch of the open cells, the worst first. One that floats cannot cut is left to the kernel."""
@@ -185,6 +190,7 @@ class Branching:
         closed = cells.bound <= self._tie * cells.noise - (self._tie < 0) * 1e-300
         if closed.any():
             settled = cells[closed]
+            self._empty += int(np.count_nonzero(settled.bound == -np.inf))
             self._close(settled, self._mode)
             if self._mode != Mode():
                 self._costly.append(settled)

@@ -12,7 +12,7 @@ from barricert_checker.kernel.obligations import Obligation
 from barricert_checker.kernel.sets import Bounds
 from barricert_checker.search.enclosing import enclose
 from barricert_checker.search.forms import Basis, Forms, basis
-from barricert_checker.search.layers import Functions, compile_graph
+from barricert_checker.search.layers import Functions, Products, compile_graph
 from barricert_checker.search.multipliers import Verdicts, judge
 from barricert_formats.approximate import approximate
 from barricert_formats.graph import Affine, Apply, Input, Node, Product, needed
@@ -20,6 +20,7 @@ from barricert_formats.proof import Leaf
 
 _BATCH_NUMBERS = 1_000_000  # in the table of one batch
 _LARGEST_TABLE = 30_000_000  # for a single cell
+_NETWORK = 12  # more functions than this are too many to link at a high order
 _KINKS = ("relu", "abs", "step")
 
 
@@ -110,8 +111,11 @@ class Task:
         """The tightest forms that cost the kernel no more than the cells that they save."""
         functions = self._functions
         degree, kinks = self._shape
-        if functions > 12:  # a network
-            return Mode(1, 2 * kinks > functions and self._fits(Mode(1, True)))
+        if functions > _NETWORK and 2 * kinks > functions and self._fits(Mode(1, True)):
+            return Mode(1, True)
+        if functions > _NETWORK:  # a controller has few products, and so a higher order costs the kernel little
+            products = sum(len(layer.left) for layer in self.program.layers if isinstance(layer, Products))
+            return Mode(2 if products < functions and self._monomials(Mode(2)) <= 120 else 1)
         linked = kinks > 0  # at a kink the error of a slope does not shrink with the cell, and has to cancel
         affordable = [Mode(3, linked)] * (self._monomials(Mode(3, linked)) <= 60 and degree > 2)
         affordable += [Mode(2, linked)] * (self._monomials(Mode(2, linked)) <= 120 and degree > 1)
@@ -129,6 +133,8 @@ class Task:
         """The forms for a sum of squares, where splitting alone would be slow and one may help."""
         if self.relevant.sum() < 4 or self._shape[0] < 2:
             return None
+        if self._functions > 2 * len(self.low) + _NETWORK:
+            return self.mode if self.mode.order > 1 else None
         degree, linked = self._shape[0], self._functions > 0
         for mode in (Mode(4, linked), Mode(3, linked)):
             if mode.order <= degree + linked and self._monomials(mode) <= (2000 if mode.order == 3 else 4000):
