@@ -9,6 +9,7 @@ import numpy as np
 
 from barricert_checker.result import Training
 from barricert_checker.search.system import System
+from barricert_formats.errors import InputError
 from barricert_trainer.candidate import Candidate
 from barricert_trainer.models import Model
 from barricert_trainer.models.polynomial import scaled_input
@@ -66,12 +67,15 @@ class Attempt(ABC):
         self._allowed = self._allowed + work if self._tried is None else self.work + work * self._favour()
         deadline = monotonic() + seconds
         self.best = None if self.solved else self.best
-        with np.errstate(all="ignore"):
-            while self.alive and self.work < self._allowed and not self.solved and monotonic() < deadline:
-                if self._tried is None:
-                    self.improve(deadline)
-                else:
-                    self._refine(*self._tried, deadline)
+        try:
+            with np.errstate(all="ignore"):
+                while self.alive and self.work < self._allowed and not self.solved and monotonic() < deadline:
+                    if self._tried is None:
+                        self.improve(deadline)
+                    else:
+                        self._refine(*self._tried, deadline)
+        except (np.linalg.LinAlgError, InputError):  # its numbers overflowed, or its network outgrew the limits
+            self.alive = False
         return self
 
     def _favour(self) -> float:

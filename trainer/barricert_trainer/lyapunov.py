@@ -1,4 +1,4 @@
-"""Ellipsoids around a stable equilibrium, from the Lyapunov equation. They need no samples, and so suit many states."""
+"""Ellipsoids around a stable equilibrium, from the Lyapunov equation. They need no training, and so suit many states."""
 
 from dataclasses import dataclass
 
@@ -9,9 +9,14 @@ from barricert_checker.search.system import System
 from barricert_formats.onnx import Writer
 from barricert_trainer.attempt import Attempt, Network
 from barricert_trainer.models.polynomial import write_quadratic
+from barricert_trainer.strain import least_strained
 from barricert_trainer.trial import Trial
 
 _LEVELS = (0.4, 0.1, 0.85)  # between the top of the initial set and the bottom of the unsafe set, on a log scale
+_LOW_FIRST = (0.1, 0.4, 0.85)  # where the flow is far from linear, a small ellipsoid needs fewer cells
+_MOST_STRAINED_STATES = 14
+_SLIGHT = 0.03  # nonlinear growth, as a share of the linear decay, that is not worth a shape of its own
+_SAMPLES = 3000
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,9 @@ class Ellipsoids(Attempt):
         for rest in system.equilibria(self._rng)[:3]:
             center = ((rest - system.center) / system.radius).round(9)
             slopes = system.jacobian(rest) * system.radius / system.radius[:, None]
-            for matrix in _shapes(slopes, system.problem.discrete):
+            shapes = _shapes(slopes, system.problem.discrete)
+            strained = self._strained(rest, slopes, shapes[0]) if shapes else []
+            for matrix in strained + shapes:
                 top = max(self._extreme(shape, center, matrix, 1) for shape in system.initial)
                 bottom = min(-self._extreme(shape, center, matrix, -1) for shape in system.unsafe)
                 if self.all_time:  # an ellipsoid that stays off the faces needs nothing of the flow there
@@ -69,9 +76,24 @@ class Ellipsoids(Attempt):
                     bottom = min(bottom, inner) if inner > top else bottom
                 top = max(top, 1e-4 * bottom)
                 if top < bottom < np.inf:
-                    levels = [top * (bottom / top) ** share for share in _LEVELS]
+                    levels = [top * (bottom / top) ** share for share in (_LOW_FIRST if strained else _LEVELS)]
                     found.append([Network(system, Ellipsoid(center), _tidied(matrix / level)) for level in levels])
         return [network for networks in zip(*found) for network in networks]
+
+    def _strained(self, rest: np.ndarray, slopes: np.ndarray, plain: np.ndarray) -> list[np.ndarray]:
+        """The shape that the flow's nonlinear part disturbs least, if that part disturbs the plain one."""
+        system = self.system
+        if system.problem.discrete or len(rest) > _MOST_STRAINED_STATES:
+            return []
+        x = system.domain.uniform(self._rng, _SAMPLES)
+        z = (x - rest) / system.radius
+        beyond = system.flow(x) / system.radius - z @ slopes.T
+        z, beyond = (rows[np.isfinite(beyond).all(1)] for rows in (z, beyond))
+        if not (z @ plain * beyond).sum(1).clip(0).sum() > -_SLIGHT * (z @ plain * (z @ slopes.T)).sum():
+            return []
+        self.work += 0.04
+        decay = -np.linalg.eigvals(slopes).real.max()
+        return [least_strained(slopes / decay, z, beyond / decay, 0.01, plain)]
 
     def _extreme(self, shape: Shape, center: np.ndarray, matrix: np.ndarray, sign: int) -> float:
         """About the most that sign * the quadratic is on the shape, by projected gradient steps."""
