@@ -1,4 +1,4 @@
-"""Ellipsoids around a stable equilibrium, from the Lyapunov equation. They need no training, and so suit many states."""
+"""Ellipsoids around a stable equilibrium. They need no training, and so suit many states."""
 
 from dataclasses import dataclass
 
