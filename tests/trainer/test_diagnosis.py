@@ -6,6 +6,7 @@ import pytest
 
 from barricert_formats.problem_file import read_problem
 from barricert_trainer.diagnosis import diagnose
+from barricert_trainer.falsify import falsify
 from small_problems import BENCHMARKS, problem
 
 RULED_OUT = "no strict barrier exists"
@@ -55,3 +56,18 @@ def test_a_point_where_the_dynamics_is_undefined_is_named():
 def test_a_problem_that_has_a_barrier_is_not_said_to_have_none(name):
     text = said(read_problem(BENCHMARKS / "paper" / f"{name}.toml"))
     assert RULED_OUT not in text and "either side" not in text
+
+
+@pytest.mark.parametrize(
+    "dynamics",
+    [
+        {"x": "-exp(350*x)", "y": "1e-300*y"},
+        {"x": "-abs(y)^0.5*x", "y": "-y/abs(y)"},
+    ],
+    ids=["overflow", "chatter"],
+)
+@pytest.mark.filterwarnings("error")
+def test_singular_and_overflowing_slopes_spoil_neither_the_search_nor_the_diagnosis(dynamics):
+    case = problem(dynamics, "box = { x = [0.5, 0.6], y = [0.1, 0.2] }", 'where = "y >= 1.5"')
+    assert falsify(case, 0, time.monotonic() + 60, 1) is None
+    assert "The nearest simulated trajectory comes within" in said(case)

@@ -11,7 +11,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from barricert_checker.search.system import System
+from barricert_checker.search.trajectories import simulate
 from barricert_formats.problem_file import read_problem
+from barricert_trainer.failure.approach import Approach, distance_to
+from barricert_trainer.failure.steering import variants
 from barricert_trainer.failure.stored import simulate_again
 from barricert_trainer.falsify import falsify
 from small_problems import BENCHMARKS, problem
@@ -159,3 +162,12 @@ def test_a_stored_trajectory_is_believed_only_for_a_problem_in_which_it_is_unsaf
 )
 def test_a_broken_csv_is_no_trajectory(text):
     assert simulate_again(System(problem(DRIFT, START, 'where = "x >= 1"')), text, math.inf) is None
+
+
+def test_a_trajectory_that_rests_on_a_line_of_equilibria_can_still_be_steered():
+    """It ends at the mean of its start, so the corner (0.1, 0.1) gets nearest. Its last steps are all but endless."""
+    system = System(problem({"x": "y - x", "y": "x - y"}, START, 'where = "y >= 1.5"'))
+    steps = simulate(system, np.array([[0.0, 0.05]]), steps=200)
+    approach = Approach(steps, 0.7, steps.time[-1] + steps.duration[-1], steps.end[-1])
+    starts, _ = variants(system, np.random.default_rng(0), approach, distance_to(system.unsafe))
+    assert steps.duration.max() > 1e9 and [0.1, 0.1] in starts.tolist()

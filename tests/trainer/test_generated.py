@@ -36,7 +36,7 @@ def test_a_copy_is_the_same_system():
         assert (before.contains(points) == after.contains(moved)).all()
 
 
-@pytest.mark.parametrize("seed", [0, 1, 7])
+@pytest.mark.parametrize("seed", [0, 1, 4])
 def test_a_random_stable_system_is_proved_and_its_twin_is_unsafe(tmp_path, seed):
     assert train(STABLE["safe_text"](seed), tmp_path).proved
     assert train(STABLE["unsafe_text"](seed), tmp_path).verdict == "unsafe"

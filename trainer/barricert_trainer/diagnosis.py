@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +27,10 @@ _MORE = "a longer --time-limit, with --from on the output folder to go on from t
 def diagnose(problem: Problem, seed: int, deadline: float) -> str:
     """One finding a line, the gravest first, and last what to try."""
     system, rng = System(problem), np.random.default_rng(abs(seed))
-    findings = list(_findings(system, rng, deadline))
+    findings: list[tuple[str, str | None]] = []
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # numbers out of range cost only later findings
+        for finding in _findings(system, rng, deadline):
+            findings.append(finding)
     remedies = [remedy for _, remedy in findings if remedy]
     if _PART in remedies:
         remedies = [_PART + ". More training will not help"]

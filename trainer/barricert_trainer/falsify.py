@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,10 +45,15 @@ def falsify(problem: Problem, seed: int, deadline: float, effort: int) -> Trajec
     Effort 0 takes about 10 ms on a small problem, 1 up to a second, and 2 several.
     """
     system, rng = System(problem), np.random.default_rng([abs(seed), effort])
-    plan = scaled_effort(system, effort)
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # numbers out of range end only this search
+        return _search(system, rng, scaled_effort(system, effort), deadline)
+    return None
+
+
+def _search(system: System, rng: np.random.Generator, plan: Effort, deadline: float) -> Trajectory | None:
     samples = initial_samples(system, rng, plan.starts)
     for initial, points in enumerate(samples):
-        for unsafe in range(len(problem.unsafe)):
+        for unsafe in range(len(system.unsafe)):
             found = overlap(system, initial, unsafe, points) if time.monotonic() < deadline else None
             if found is not None:
                 return found

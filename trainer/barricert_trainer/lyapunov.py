@@ -15,7 +15,8 @@ from barricert_trainer.trial import Trial
 _LEVELS = (0.4, 0.1, 0.85)  # between the top of the initial set and the bottom of the unsafe set, on a log scale
 _LOW_FIRST = (0.1, 0.4, 0.85)  # where the flow is far from linear, a small ellipsoid needs fewer cells
 _MOST_STRAINED_STATES = 14
-_SLIGHT = 0.03  # nonlinear growth, as a share of the linear decay, that is not worth a shape of its own
+_SLIGHT = 1e-4  # nonlinear growth, as a share of the linear decay, that is not worth a shape of its own
+_PRICE = 0.01  # on the quadratic's size, in units of the slowest decay
 _SAMPLES = 3000
 
 
@@ -93,7 +94,10 @@ class Ellipsoids(Attempt):
             return []
         self.work += 0.04
         decay = -np.linalg.eigvals(slopes).real.max()
-        return [least_strained(slopes / decay, z, beyond / decay, 0.01, plain)]
+        try:
+            return [least_strained(slopes / decay, z, beyond / decay, _PRICE, plain)]
+        except np.linalg.LinAlgError:
+            return []
 
     def _extreme(self, shape: Shape, center: np.ndarray, matrix: np.ndarray, sign: int) -> float:
         """About the most that sign * the quadratic is on the shape, by projected gradient steps."""

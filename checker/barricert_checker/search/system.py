@@ -123,7 +123,10 @@ class System:
                 if not going.any():
                     break
                 x, best, slopes, across = x[going], best[going], slopes[going], slopes[going].transpose(0, 2, 1)
-                move = (across @ np.linalg.solve(slopes @ across + 1e-13 * identity, residual[going]))[:, :, 0]
+                try:
+                    move = (across @ np.linalg.solve(slopes @ across + 1e-13 * identity, residual[going]))[:, :, 0]
+                except np.linalg.LinAlgError:
+                    break
                 move /= np.maximum(np.abs(move).max(axis=1, keepdims=True), 1)
                 x = np.minimum(np.maximum(x - move * self.radius, self.low), self.high)
         return np.vstack(roots)

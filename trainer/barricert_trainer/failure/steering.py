@@ -8,6 +8,7 @@ from barricert_checker.search.trajectories import Policy
 from barricert_trainer.failure.approach import Approach, Distance, distance_to
 
 _VARIANTS = 16
+_LONGEST = 1e6  # the largest entry of J h
 _MOST_SLOPES = 20_000_000
 
 
@@ -67,6 +68,8 @@ def _costates(system: System, approach: Approach, distance: Distance) -> np.ndar
         maps = system.jacobians(middles, steps.disturbance) * unit / unit[:, None]
         if not system.problem.discrete:  # a Padé approximant of exp(J h) that damps stiff modes
             maps *= np.diff(steps.time, append=approach.time)[:, None, None]
+            # At rest the steps grow until rounding swallows the identity, so they are cut to a length that does not.
+            maps = np.nan_to_num(maps / np.maximum(np.abs(maps).max(axis=(1, 2), keepdims=True) / _LONGEST, 1))
             maps = np.linalg.solve(identity - 2 / 3 * maps + maps @ maps / 6, identity + maps / 3)
         for step in reversed(range(len(maps))):
             costates[step] = costates[step + 1] @ maps[step]
