@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from math import inf
 from time import monotonic
 from typing import Protocol
 
@@ -51,7 +52,7 @@ class Attempt(ABC):
     def __init__(self, system: System, all_time: bool) -> None:
         self.system, self.all_time = system, all_time
         self.alive = True
-        self.patience = 120.0  # the kernel's work beyond which a proposal is not worth more cells
+        self.patience = 120.0  # the work beyond which a proposal is not worth more cells
         self.work = self._allowed = 0.0
         self.steps = 0
         self.best: Candidate | None = None  # the latest whose loss is zero, or else the one with the least
@@ -61,10 +62,10 @@ class Attempt(ABC):
     def run(self, work: float, seconds: float) -> "Attempt":
         """Go on until so much more work is done, the loss is zero or the attempt gives up.
 
-        An overrun is owed to the other attempts. But one that has a proposal is near its goal: it owes nothing, and
-        its turn is longer.
+        A few turns of an overrun are owed to the other attempts. But one that has a proposal is near its goal: it
+        owes nothing, and its turn is longer.
         """
-        self._allowed = self._allowed + work if self._tried is None else self.work + work * self._favour()
+        self._allowed = max(self._allowed, self.work - 4 * work) + work if self._tried is None else self.work + 2 * work
         deadline = monotonic() + seconds
         self.best = None if self.solved else self.best
         try:
@@ -78,9 +79,10 @@ class Attempt(ABC):
             self.alive = False
         return self
 
-    def _favour(self) -> float:
-        """The more cells a proposal has outlasted, the likelier it is to be a barrier."""
-        return 2 + (min(self._tried[1].cells / 1000, 14) if self._tried else 0)
+    @property
+    def forecast(self) -> float:
+        """The work that its proposal is expected to take, or infinity if that is not known."""
+        return self._tried[1].forecast if self._tried else inf
 
     @property
     def solved(self) -> bool:
@@ -114,7 +116,8 @@ class Attempt(ABC):
         self._conclude(network, trial)
 
     def _conclude(self, network: Proposal, trial: Trial) -> None:
-        if not (trial.done or trial.violations or trial.kernel_work > self.patience):
+        hopeless = trial.kernel_work > self.patience or self.patience < trial.forecast < inf
+        if not (trial.done or trial.violations or hopeless):
             return
         training = Training(network.name, self.steps, self.first_loss, trial.loss)
         least = self.best.training.last_loss if self.best else None

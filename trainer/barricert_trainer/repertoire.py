@@ -43,6 +43,10 @@ def attempts(system: System, options: Options, start: bytes | None) -> Iterator[
     if free and options.warm_start:
         yield from _polynomials(sampler)
     for turn, shape in enumerate(cycle(shapes) if options.epochs is None else shapes):
+        if free and options.warm_start and 3 <= n <= 12:  # a small polynomial has local minima, and few cells
+            ramps = _RAMPS[::-1] if turn % 2 == 0 else _RAMPS[1:]
+            slacks = [slack for ramp in ramps for slack in _ramp(*ramp)]
+            yield Refinement(sampler(), Polynomial(total_degree(n, 2)), slacks)
         if options.warm_start and turn % 4 < 3:
             yield Refinement(sampler(), shape, _ramp(*_RAMPS[turn % 2], 16))
         else:

@@ -5,9 +5,10 @@ Turns are measured in nominal work and taken in a fixed order, so a seed gives t
 
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import count, islice
+from math import inf
 from time import monotonic
 
 from barricert_checker.kernel.sets import fits_domain
@@ -24,6 +25,7 @@ _FIRST_TURN = 0.06  # nominal seconds
 _GROWTH = 1.5
 _LONGEST_TURN = 2.0
 _QUIET_TURNS = 2  # most problems are proved by then, before the caller spends time on other searches
+_LEAD = 6
 _WORTH_SENDING = 0.25  # a shorter turn stays in this process
 
 
@@ -67,12 +69,17 @@ def candidates(
 
 
 def _take_turns(queue: deque[Attempt], turn: float, deadline: float, executor: Executor | None) -> Iterator[Attempt]:
-    """Empty the queue, and yield each attempt as it is after its turn."""
+    """Empty the queue, and yield each attempt as it is after its turn.
+
+    Of the proposals that have outlasted many cells, one is enough. The one with least work ahead gets longer turns.
+    """
+    leader = min(queue, key=lambda attempt: attempt.forecast)
+    turns = [turn * (_LEAD if attempt is leader and attempt.forecast < inf else 1) for attempt in queue]
     if executor is None or len(queue) < 2:
-        while queue:
+        for turn in turns:
             yield queue.popleft().run(turn, deadline - monotonic())
         return
-    futures: list[Future[Attempt]] = [executor.submit(attempt.run, turn, deadline - monotonic()) for attempt in queue]
+    futures = [executor.submit(attempt.run, turn, deadline - monotonic()) for attempt, turn in zip(queue, turns)]
     queue.clear()
     try:
         for future in futures:

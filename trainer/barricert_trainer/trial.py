@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from barricert_checker.kernel.obligations import Claim
-from barricert_checker.search.branching import Branching
+from barricert_checker.search.branching import Branching, Cells
 from barricert_checker.search.hunting import hunt
 from barricert_checker.search.layers import compile_graph
 from barricert_checker.search.task import Task
@@ -14,7 +14,7 @@ from barricert_formats.onnx import parse_network
 from barricert_formats.problem import Problem
 from barricert_formats.proof import Tree
 
-_FIRST_HUNT = 32  # cells
+_FIRST_HUNT, _FIRST_FORECAST = 32, 250  # cells
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Trial:
         self._hunts = [_FIRST_HUNT if len(problem.states) < 4 else 1] * len(obligations)
         self._setup = 1e-3 + 3e-5 * len(claim.graph)
         self.violations: list[Violations] = []
+        self.forecast = inf  # of all its work and the kernel's, once it has outlasted some cells
+        self._next_forecast = _FIRST_FORECAST
         self.first_loss = self.loss
 
     @property
@@ -47,10 +49,6 @@ class Trial:
     @property
     def done(self) -> bool:
         return not any(len(search.open) for search in self._searches)
-
-    @property
-    def cells(self) -> int:
-        return sum(len(search.partition) for search in self._searches)
 
     @property
     def work(self) -> float:
@@ -68,20 +66,26 @@ class Trial:
         due = [index for size, index in waiting if size >= self._hunts[index]]
         for _, index in waiting if due else ():
             if index in due or self.violations:
-                self._hunt(index)
+                search = self._searches[index]
+                self._hunts[index] = max(3 * len(search.partition), _FIRST_HUNT)
+                self._hunt(search.task, search.open)
         if waiting and not due:
             search = self._searches[min(waiting)[1]]
             search.deadline = deadline
             search.advance()
+            if len(search.partition) > self._next_forecast and len(search.open) > len(search.partition) // 4:
+                self._next_forecast = 8 * len(search.partition)
+                ahead, stubborn = search.forecast()
+                self.forecast = ahead + self.work + self.kernel_work
+                if len(stubborn):
+                    self._hunt(search.task, stubborn)
 
     def trees(self) -> dict[str, Tree]:
         return {search.task.obligation.name: search.tree() for search in self._searches}
 
-    def _hunt(self, index: int) -> None:
-        search, n = self._searches[index], len(self._problem.states)
-        task, obligation = search.task, search.task.obligation
-        self._hunts[index] = max(3 * len(search.partition), _FIRST_HUNT)
-        points, goals = hunt(task, search.open, 12 + 2 * n, steps=8 + min(n, 12))
+    def _hunt(self, task: Task, cells: Cells) -> None:
+        obligation, n = task.obligation, len(self._problem.states)
+        points, goals = hunt(task, cells, 12 + 2 * n, steps=8 + min(n, 12))
         points = points[goals >= 0]
         if len(points):
             states = compile_graph(self._graph, obligation.states, points.shape[1]).values(points)

@@ -1,6 +1,7 @@
 """Branch and bound: cut a cell until floats expect the kernel to accept each part."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from time import monotonic
 
@@ -19,6 +20,7 @@ _SLIMMEST = 2.0**-6  # a variable's share of its range, against the largest such
 _TINY = 2.0**-11  # a share at which the usual forms should have closed any cell
 _WORTH_CHEAPENING = 0.02  # the kernel's work, in nominal seconds
 _MOST_SHAVED = 24  # variables
+_SCOUTED_CELLS, _SCOUTED_ROUNDS = 24, 20
 _THINNEST = 2.0**-200
 
 
@@ -107,6 +109,25 @@ class Branching:
         self._try_squares()
         self.open = self.open if rest is None else self.open + rest
         self.rounds += 1
+
+    def forecast(self) -> tuple[float, Cells]:
+        """About the work still to come, the kernel's included, from following a few random cells to their ends.
+
+        With it come the cells that were still open far down, where a violation is likely.
+        """
+        scout, rng = copy(self), np.random.default_rng(0)
+        scout.partition, scout._leaves, scout._costly = Partition(), {}, []
+        total, weight = 0.0, 1.0
+        for _ in range(_SCOUTED_ROUNDS):
+            if not len(scout.open) or monotonic() > self.deadline:
+                break
+            if len(scout.open) > _SCOUTED_CELLS:
+                weight *= len(scout.open) / _SCOUTED_CELLS
+                scout.open = scout.open[rng.permutation(len(scout.open))[:_SCOUTED_CELLS]]
+            before = scout.kernel_work + self.task.work
+            scout.advance()
+            total += weight * (scout.kernel_work + self.task.work - before)
+        return max(total, 0.0), scout.open
 
     def pinned(self) -> bool:
         """Whether a cell has no enclosure though it is tiny, or though its middle seems to meet the constraints."""

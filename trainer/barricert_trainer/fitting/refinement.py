@@ -74,6 +74,8 @@ class Refinement(Attempt):
     def learn(self, trial: Trial) -> None:
         if trial.violations:
             self._add(joined([self._samples(found) for found in trial.violations]))
+        elif isinstance(self._model, Perceptron):  # it meets its samples, so more slack would not move it
+            self.alive = False
         else:
             self._move_on()
 
