@@ -51,7 +51,7 @@ def learn(barrier: Barrier, system: System, parameters: Parameters, epsilon: flo
 def _clipped(gradients: Sequence[Tensor]) -> list[Tensor]:
     """The gradient, shortened to a length of at most 1.
 
-    The sum over cells can outweigh the other two hinges a millionfold. One such gradient would fill Adam's second
+    The sum over cells can outweigh the other two hinges by many orders. One such gradient would fill Adam's second
     moment, and leave the steps of the next thousand epochs too short to matter.
     """
     length = torch.cat([part.flatten() for part in gradients]).norm().clamp_min(1)
