@@ -79,6 +79,11 @@ class Attempt(ABC):
             self.alive = False
         return self
 
+    def favoured(self, work: float) -> "Attempt":
+        """With so much more work in its first turn."""
+        self._allowed += work
+        return self
+
     @property
     def forecast(self) -> float:
         """The work that its proposal is expected to take, or infinity if that is not known."""

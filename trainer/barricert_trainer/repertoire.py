@@ -21,6 +21,7 @@ from barricert_trainer.relevance import subsets
 _DEGREES = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20)
 _MOST_FEATURES = 1000
 _RAMPS = ((1, 0, 2, 8), (0.2, 0, 1, 4), (-0.5, 0, 2, 8))  # a mu, and the kappas that follow one another with it
+_HEAD_START = 1.5  # nominal seconds for an old barrier, before any new one is tried
 _FOCUS = 0.25
 _HIDDEN = ((8,), (16,), (8, 8), (32,), (16, 16))
 
@@ -39,7 +40,7 @@ def attempts(system: System, options: Options, start: bytes | None) -> Iterator[
     if start is not None:
         from barricert_trainer.repair import repairs
 
-        yield from repairs(start, sampler, None if free else shapes[0])
+        yield from (attempt.favoured(_HEAD_START) for attempt in repairs(start, sampler, None if free else shapes[0]))
     if free and options.warm_start:
         yield from _polynomials(sampler)
     for turn, shape in enumerate(cycle(shapes) if options.epochs is None else shapes):
