@@ -40,7 +40,7 @@ def staged(folder: Path, files: Mapping[str, bytes]) -> Iterator[Path]:
         with writing(folder):
             stage = stack.enter_context(_stage(nearest_existing(folder)))
             for name, data in files.items():
-                write_durably(stage / name, data)
+                (stage / name).write_bytes(data)
         yield stage
 
 
@@ -51,10 +51,11 @@ def commit(stage: Path, folder: Path, more: Mapping[str, bytes]) -> list[str]:
     """
     with writing(folder):
         files = {name: (stage / name).read_bytes() for name in os.listdir(stage)} | dict(more)
-        for name, data in more.items():
-            write_durably(stage / name, data)
-        if PROOF not in files:
-            write_durably(stage / MANIFEST, dump_manifest(files))
+        for name, data in {**more, **({} if PROOF in files else {MANIFEST: dump_manifest(files)})}.items():
+            (stage / name).write_bytes(data)
+        for name in os.listdir(stage):  # all at the end, so that the disk can flush them together
+            with open(stage / name, "r+b") as file:
+                os.fsync(file.fileno())
         if _rename_to_new(stage, folder):
             return []
         with locked(folder):

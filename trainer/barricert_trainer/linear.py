@@ -19,12 +19,13 @@ from barricert_checker.search.layers import compile_graph
 from barricert_checker.search.system import System
 from barricert_checker.search.task import float_bounds
 from barricert_formats.builder import Builder
+from barricert_formats.onnx import Writer
 from barricert_formats.proof import Leaf
 from barricert_trainer.candidate import Candidate
-from barricert_trainer.models.polynomial import scaled_input
 
 _SPARSITY = 1e-5  # the cost of a unit of weight, against that of a unit of margin
 _MOST_EIGENVALUES = 12
+_FAR = 100.0
 
 
 @dataclass(frozen=True)
@@ -72,9 +73,13 @@ def affine_barrier(system: System, deadline: float) -> Candidate | None:
 
 
 def _candidate(system: System, weights: np.ndarray, leaves: dict[str, Leaf], training: Training) -> Candidate:
-    writer, z = scaled_input(system)
+    writer, z, slopes, offset = Writer(len(weights) - 1), Writer.input, weights[:-1] / system.radius, weights[-1]
+    if (abs(system.center) > _FAR * system.radius).any():  # folded into the offset, such a shift would cancel badly
+        z = writer.shift_scale(z, system.center, 1)
+    else:
+        offset -= slopes @ system.center
     return Candidate(
-        writer.finish(writer.dense(z, weights[None, :-1], weights[-1])),
+        writer.finish(writer.dense(z, slopes[None], offset)),
         lambda x: (x - system.center) / system.radius @ weights[:-1] + weights[-1],
         training,
         {name: (leaf,) for name, leaf in leaves.items()},
@@ -84,14 +89,19 @@ def _candidate(system: System, weights: np.ndarray, leaves: dict[str, Leaf], tra
 def _block(name: str, system: System, b: Builder, space: Space, sign: int, flow: tuple[int, ...] = ()) -> _Block:
     """The flow's rows, if any, come after that of b."""
     n, (low, high) = len(system.center), float_bounds(b.nodes, space.bounds)
+    if not flow and not space.inequalities and space.states == tuple(map(b.input, range(n))):  # a box
+        rows = np.zeros((n + 1, n + 2))
+        rows[:, 0] = *((low / 2 + high / 2 - system.center) / system.radius), 1
+        rows[range(n), range(1, n + 1)] = (high / 2 - low / 2) / system.radius
+        return _Block(name, sign * rows, np.zeros(0))
     program = compile_graph(b.nodes, space.states + flow + space.inequalities, len(low))
     forms = enclose(program, low[None], high[None], basis(len(low), 1))
     table = np.hstack([forms.terms[:, :, 0], forms.error])
     states, motion, constraints = np.split(table, [n, n + len(flow)])
-    for rows, shifted in ((states, True), (motion, system.problem.discrete)):
-        if len(rows):
-            rows[:, 0] -= shifted * system.center
-            rows /= system.radius[:, None]
+    for part, shifted in ((states, True), (motion, system.problem.discrete)):
+        if len(part):
+            part[:, 0] -= shifted * system.center
+            part /= system.radius[:, None]
     sizes = abs(constraints).sum(1)
     useful = (forms.high[n + len(flow) :, 0] > 0) & (sizes < np.inf)
     parts = [sign * states, sign * np.eye(1, table.shape[1]), motion, -constraints[useful] / sizes[useful, None]]
