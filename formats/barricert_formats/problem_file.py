@@ -43,8 +43,10 @@ def interpret(text: str, source: str, controller: Callable[[str], bytes], legacy
     """The problem that the text states. `controller` gives the model's bytes for a path as it is written."""
     default_name, source = printable(PurePath(source).stem).strip() or "problem", printable(source)
     check_size(len(text), source)
-    if not text.isascii() and re.search("[\ud800-\udfff]", text):
-        raise InputError(f"{source}: the text is not valid Unicode. Decode it as UTF-8")
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise InputError(f"{source}: the text is not valid Unicode. Decode it as UTF-8") from None
     text = plain_lines(text)
     root = load(scan(text, source))
     document = read_document(root, default_name)

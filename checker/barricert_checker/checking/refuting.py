@@ -27,7 +27,7 @@ def refute(claim: Claim, task: Task, points: np.ndarray, precision: int, deadlin
         if monotonic() > deadline:
             return
         if ends := confirm(claim, obligation, *segment, precision):
-            reason = f"this network is no barrier, as it breaks {demand(claim, obligation)}"
+            reason = f"the network breaks {demand(claim, obligation)}"
             raise Refuted(reason, _counterexample(claim, obligation, ends))
 
 
