@@ -44,7 +44,7 @@ def attempts(system: System, options: Options, start: bytes | None) -> Iterator[
     if free and options.warm_start:
         yield from _polynomials(sampler)
     for turn, shape in enumerate(cycle(shapes) if options.epochs is None else shapes):
-        if free and options.warm_start and 3 <= n <= 12:  # a small polynomial has local minima, and few cells
+        if free and options.warm_start and 3 <= n <= 12:
             ramps = _RAMPS[::-1] if turn % 2 == 0 else _RAMPS[1:]
             slacks = [slack for ramp in ramps for slack in _ramp(*ramp)]
             yield Refinement(sampler(), Polynomial(total_degree(n, 2)), slacks)
@@ -71,6 +71,9 @@ def _polynomials(sampler: Callable[[], Sampler]) -> Iterator[Attempt]:
     for size, degree, among in sorted(plans, key=lambda plan: plan[0] * (plan[1] + 2) / len(plan[2])):
         if size <= _MOST_FEATURES and (degree > 1 or len(among) < n or n > 24):
             yield Refinement(sampler(), Polynomial(total_degree(n, degree, among)), slacks)
+        if degree == 3 and 4 <= len(among) == n <= 12:  # a quadratic has local minima, and by far the fewest cells
+            for _ in range(3):
+                yield Refinement(sampler(), Polynomial(total_degree(n, 2)), _ramp(-0.5, 2) + _ramp(-1.5, 3))
         if size <= _MOST_FEATURES and n <= 3 and degree >= 8:
             focus = narrowest(trails(first, 400)) if focus is None else focus
             yield Refinement(sampler(), Focused(total_degree(n, degree), focus, _FOCUS), slacks)

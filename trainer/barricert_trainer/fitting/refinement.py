@@ -61,7 +61,7 @@ class Refinement(Attempt):
             self._move_on()
             return
         self._rounds += 1
-        depth = min(self._sampler.states // 2 + self._rounds // 3, 8)
+        depth = min((self._sampler.states - 1) // 2 + self._rounds // 3, 8)
         found, residuals = probe(self._sampler, self._model, fitter.weights, slack, fitter.samples, self._batch, depth)
         points = len(fitter.samples) + self._batch * (12 + 4 * depth)
         self.work += 4e-4 * (1 + depth) + points * (
