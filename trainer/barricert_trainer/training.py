@@ -227,7 +227,10 @@ def _objection(run: _Run) -> str | None:
     except InputError:  # its weights diverged
         return None
     settings = Settings(all_time=run.options.all_time, time_limit=_DIAGNOSIS / 2)
+    deadline = time.monotonic() + settings.time_limit
     result, _ = decide_in_time(certificate, settings, None, None, screened=True)
+    if result.counterexample is None and time.monotonic() > deadline:
+        return "its set-based loss did not reach zero, though a brief check found no state that breaks it"
     if result.counterexample is None:
         return result.reason
     return f"{result.reason}, at {named(run.problem.states, np.array([*result.counterexample.state.values()]))}"
