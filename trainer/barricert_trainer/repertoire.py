@@ -46,10 +46,9 @@ def attempts(system: System, options: Options, start: bytes | None) -> Iterator[
     for turn, shape in enumerate(cycle(shapes) if options.epochs is None else shapes):
         if free and options.warm_start and 3 <= n <= 12:
             ramps = _RAMPS[::-1] if turn % 2 == 0 else _RAMPS[1:]
-            slacks = [slack for ramp in ramps for slack in _ramp(*ramp)]
-            yield Refinement(sampler(), Polynomial(total_degree(n, 2)), slacks)
+            yield Refinement(sampler(), Polynomial(total_degree(n, 2)), _slacks(*ramps))
         if options.warm_start and turn % 4 < 3:
-            yield Refinement(sampler(), shape, _ramp(*_RAMPS[turn % 2], 16))
+            yield Refinement(sampler(), shape, _slacks((*_RAMPS[turn % 2], 16)))
         else:
             from barricert_trainer.descent.stepping import Descent
 
@@ -60,7 +59,7 @@ def _polynomials(sampler: Callable[[], Sampler]) -> Iterator[Attempt]:
     """In order of size. The few that come before the ellipsoids take a moment each."""
     first = sampler()
     system, n = first.system, first.states
-    slacks = [slack for ramp in _RAMPS for slack in _ramp(*ramp)]
+    slacks = _slacks(*_RAMPS)
     if n <= 24:
         yield Refinement(sampler(), Polynomial(total_degree(n, 1)), slacks)
     if 4 <= n <= 300:
@@ -73,11 +72,11 @@ def _polynomials(sampler: Callable[[], Sampler]) -> Iterator[Attempt]:
             yield Refinement(sampler(), Polynomial(total_degree(n, degree, among)), slacks)
         if degree == 3 and 4 <= len(among) == n <= 12:  # a quadratic has local minima, and by far the fewest cells
             for _ in range(3):
-                yield Refinement(sampler(), Polynomial(total_degree(n, 2)), _ramp(-0.5, 2) + _ramp(-1.5, 3))
+                yield Refinement(sampler(), Polynomial(total_degree(n, 2)), _slacks((-0.5, 2), (-1.5, 3)))
         if size <= _MOST_FEATURES and n <= 3 and degree >= 8:
             focus = narrowest(trails(first, 400)) if focus is None else focus
             yield Refinement(sampler(), Focused(total_degree(n, degree), focus, _FOCUS), slacks)
 
 
-def _ramp(mu: float, *kappas: float) -> list[Slack]:
-    return [Slack(mu, kappa) for kappa in kappas]
+def _slacks(*ramps: tuple[float, ...]) -> list[Slack]:
+    return [Slack(mu, kappa) for mu, *kappas in ramps for kappa in kappas]

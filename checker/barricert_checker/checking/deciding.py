@@ -7,7 +7,7 @@ from time import monotonic
 
 from barricert_checker.checking.screening import screen
 from barricert_checker.checking.setbacks import Refuted, Rounding, Stuck
-from barricert_checker.checking.wording import explain_rejection
+from barricert_checker.checking.wording import corners, explain_rejection
 from barricert_checker.kernel.audit import Audit, Rejection
 from barricert_checker.kernel.enclosure import Encloser
 from barricert_checker.kernel.interval import Grid, Undefined
@@ -161,7 +161,6 @@ def cells(problem: Problem, network: Network, proof: Proof) -> dict[str, list[tu
         if obligation.name in proof.trees:
             root = root_cell(Encloser(claim.graph, grid), obligation.bounds)
             found[obligation.name] = [
-                ([low / grid.one for low, _ in cell], [high / grid.one for _, high in cell], leaf.empty)
-                for cell, leaf in leaves(grid, root, proof.trees[obligation.name])
+                (*corners(cell, grid), leaf.empty) for cell, leaf in leaves(grid, root, proof.trees[obligation.name])
             ]
     return found

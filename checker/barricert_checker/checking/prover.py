@@ -11,7 +11,7 @@ import numpy as np
 
 from barricert_checker.checking.refuting import refute
 from barricert_checker.checking.setbacks import Rounding, Stuck
-from barricert_checker.checking.wording import demand, explain_rejection, region
+from barricert_checker.checking.wording import corners, demand, explain_rejection, region
 from barricert_checker.kernel.audit import Audit, Rejection
 from barricert_checker.kernel.enclosure import Cell, Encloser
 from barricert_checker.kernel.interval import Grid, Undefined
@@ -21,7 +21,6 @@ from barricert_checker.kernel.tree import Malformed
 from barricert_checker.search.branching import Branching, Cells, branch
 from barricert_checker.search.hunting import hunt
 from barricert_checker.search.task import Task
-from barricert_formats.approximate import nearest
 from barricert_formats.proof import Leaf, Tree
 
 _PRECISIONS = (96, 320, 1280, 4096)
@@ -103,7 +102,7 @@ class Prover:
         allowed, examined = _CLOSE_CALLS + len(whole.tree), 0
         while waiting:
             parent, rejection, generation = waiting.popleft()
-            low, high = self._floats(rejection.cell)
+            low, high = map(np.array, corners(rejection.cell, self._grid))
             search = Branching(task, self._deadline, cell=(low, high))
             if examined < generation + 4:
                 examined += 1
@@ -198,7 +197,3 @@ class Prover:
                 break
             last = bound
         return False
-
-    def _floats(self, cell: Cell) -> tuple[np.ndarray, np.ndarray]:
-        low, high = (np.array([nearest(Fraction(ends[side], self._grid.one)) for ends in cell]) for side in (0, 1))
-        return low, high

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from barricert_checker.kernel.audit import Audit, Rejection
+from barricert_checker.kernel.enclosure import Cell
+from barricert_checker.kernel.interval import Grid
 from barricert_checker.kernel.obligations import Claim, Obligation
 from barricert_formats.approximate import nearest
 from barricert_formats.graph import Affine, Apply, Node, Product, needed
@@ -38,9 +40,15 @@ def region(claim: Claim, obligation: Obligation, low: Sequence[float], high: Seq
     return ", ".join(ranges[:_SHOWN_VARIABLES]) + ", ..." * (len(ranges) > _SHOWN_VARIABLES) or "its one point"
 
 
+def corners(cell: Cell, grid: Grid) -> tuple[list[float], list[float]]:
+    """The cell's lowest and highest corner, in the nearest floats."""
+    low, high = ([nearest(Fraction(ends[side], grid.one)) for ends in cell] for side in (0, 1))
+    return low, high
+
+
 def explain_rejection(audit: Audit, obligation: Obligation, rejection: Rejection) -> str:
     one, outcome = audit.encloser.grid.one, rejection.outcome
-    low, high = ([nearest(Fraction(ends[side], one)) for ends in rejection.cell] for side in (0, 1))
+    low, high = corners(rejection.cell, audit.encloser.grid)
     cause = outcome if isinstance(outcome, str) else f"the best bound is {nearest(Fraction(outcome, one)):.3g}"
     return f"{demand(audit.claim, obligation)} is not shown for {region(audit.claim, obligation, low, high)}: {cause}"
 

@@ -72,12 +72,6 @@ def simulate(
     return joined(list(advance(system, starts, disturbances, steps=steps, tolerance=tolerance, stride=stride)))
 
 
-def reached(system: System, starts: np.ndarray, disturbances: np.ndarray | None = None, steps: int = 60) -> np.ndarray:
-    """[count, n]: the starts, and the states in the domain through which their trajectories pass."""
-    taken = simulate(system, starts, disturbances, steps=steps)
-    return np.vstack([starts, taken.end[taken.outside <= system.tolerance]])
-
-
 def advance(
     system: System,
     starts: np.ndarray,
