@@ -19,7 +19,7 @@ from functools import partial
 from pathlib import Path
 
 import harness
-from barricert_formats.certificate import BARRIER
+from barricert_formats.store.certificate import BARRIER
 from harness import Run, figure, geometric_mean, median, table
 from paper import FILES, PAPER, method_flags
 

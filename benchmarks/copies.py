@@ -4,8 +4,8 @@ import random
 from collections.abc import Sequence
 from typing import Any
 
-from barricert_formats.problem import Problem
-from barricert_formats.problem_writer import problem_text
+from barricert_formats.convert.problem_writer import problem_text
+from barricert_formats.model.problem import Problem
 
 KINDS = ("rescaled", "shifted", "faster", "permuted", "all four")
 

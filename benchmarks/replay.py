@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from barricert_formats.certificate import BARRIER, PROBLEM, PROOF, read_certificate
-from barricert_formats.onnx import Writer
-from barricert_formats.proof import Cut, Leaf, Proof
-from barricert_formats.proof_file import dump_proof
+from barricert_formats.convert.network_writer import Writer
+from barricert_formats.model.proof import Cut, Leaf, Proof
+from barricert_formats.store.certificate import BARRIER, PROBLEM, PROOF, read_certificate
+from barricert_formats.store.proof_file import dump_proof
 from harness import figure, hardware, median, open_log, parser, run_process, table
 
 TEXT = """\

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from barricert_checker import smt
-from barricert_checker.checking import decide
+from barricert_checker.proving import decide
 from harness import ABSENT, PROBLEMS, chosen, figure, hardware, parser, run_process, table
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))

@@ -2,10 +2,10 @@
 
 from fractions import Fraction
 
-from barricert_checker.kernel.obligations import Claim
-from barricert_formats.approximate import node_value
-from barricert_formats.expression.lowering import Scope
-from barricert_formats.graph import Input, Network, needed
+from barricert_checker.kernel.claims.claim import Claim
+from barricert_formats.model.approximate import node_value
+from barricert_formats.model.graph import Input, Network, needed
+from barricert_formats.problem.expression.lowering import Scope
 from small_problems import problem
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from barricert_checker.kernel.obligations import Claim
+from barricert_checker.kernel.claims.claim import Claim
 from claims import claim
 from onnx_models import model, read
 

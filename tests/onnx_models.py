@@ -6,8 +6,8 @@ import numpy as np
 import onnx
 from onnx.reference import ReferenceEvaluator
 
-from barricert_formats.approximate import node_value
-from barricert_formats.graph import Input
+from barricert_formats.model.approximate import node_value
+from barricert_formats.model.graph import Input
 from barricert_formats.onnx import parse_network
 
 

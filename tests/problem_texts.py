@@ -6,9 +6,9 @@ from fractions import Fraction
 from pathlib import Path
 
 from barricert_formats import InputError
-from barricert_formats.claim import claim, dynamics_digest
-from barricert_formats.graph import Affine, Apply, Input, Product, needed
-from barricert_formats.problem_file import parse_problem
+from barricert_formats.model.graph import Affine, Apply, Input, Product, needed
+from barricert_formats.problem.reader import parse_problem
+from barricert_formats.store.fingerprint import claim, dynamics_digest
 
 ROOT = Path(__file__).parents[1]
 SAMPLE = ROOT / "tests" / "samples" / "problem-1.toml"

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from barricert.commands import barricert
 from barricert_checker.terminal.running import run as run_command
-from barricert_formats.onnx import Writer
+from barricert_formats.convert.network_writer import Writer
 
 ROOT = Path(__file__).resolve().parent.parent
 

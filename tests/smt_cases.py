@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from barricert_formats.graph import Network
-from barricert_formats.onnx import Writer, parse_network
-from barricert_formats.problem import Problem
-from barricert_formats.problem_file import parse_problem
+from barricert_formats.convert.network_writer import Writer
+from barricert_formats.model.graph import Network
+from barricert_formats.model.problem import Problem
+from barricert_formats.onnx import parse_network
+from barricert_formats.problem.reader import parse_problem
 
 
 @dataclass(frozen=True)

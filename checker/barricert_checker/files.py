@@ -4,15 +4,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from barricert_checker.auditing import audit
-from barricert_checker.clock import Stopwatch
-from barricert_checker.jobs import open_executor
 from barricert_checker.result import Result
 from barricert_checker.settings import Settings
-from barricert_formats.certificate import BARRIER, PROBLEM, PROOF, Certificate, read_certificate, read_pair
+from barricert_checker.verdict import audit
+from barricert_checker.workers.deadlines import Stopwatch
+from barricert_checker.workers.jobs import open_executor
 from barricert_formats.errors import InputError
-from barricert_formats.output import require_writable, write_file
-from barricert_formats.proof_file import dump_proof
+from barricert_formats.store.certificate import BARRIER, PROBLEM, PROOF, Certificate, read_certificate, read_pair
+from barricert_formats.store.output import require_writable, write_file
+from barricert_formats.store.proof_file import dump_proof
 
 
 def check_files(

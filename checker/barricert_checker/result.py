@@ -21,6 +21,19 @@ class Counterexample:
     disturbance: Mapping[str, float] | None = None
     values: Mapping[str, float] = field(default_factory=dict)  # such as B and dB/dt at the state
     time: float | None = None  # when the trajectory enters the unsafe set
+    mode: str | None = None
+    confirmed: bool | None = None  # of a trajectory: whether the kernel has shown that it enters the unsafe set
+
+
+@dataclass(frozen=True)
+class Escape:
+    """A simulated run that leaves the domain, of which a proof within the domain says nothing from then on."""
+
+    state: Mapping[str, float]  # its start
+    time: float  # at which it leaves
+    then_unsafe: bool  # whether it goes on to meet an unsafe set's conditions
+    through: str = ""  # the face, such as "omega = 0.5"
+    advice: str = ""  # which side of the domain to move, and which way
 
 
 @dataclass(frozen=True)
@@ -49,6 +62,14 @@ class Result:
     reason: str | None = None
     warnings: tuple[str, ...] = ()
     margins: Mapping[str, float] = field(default_factory=dict)  # by condition, the least room that a leaf had
+    arithmetic: str | None = None  # mpmath or batched
+    kind: str | None = None  # of the proof: barrier or tube
+    escape: Escape | None = None
+    formula: str | None = None  # the barrier, if it is short enough to read
+    control: str | None = None  # exists or written
+    time_bound: float | None = None  # until every run is in the goal
+    safe_until: float | None = None  # with a horizon and no proof, the time up to which safety was shown
+    remarks: tuple[str, ...] = ()  # what qualifies the verdict, and so stands beside it
     fault: bool = False  # whether an error is barricert's own
 
     @property

@@ -6,7 +6,7 @@ from barricert.building import build_problem
 from barricert_checker.result import Counterexample, Training
 from barricert_formats import VERSION as __version__
 from barricert_formats import InputError
-from barricert_formats.problem import Problem
+from barricert_formats.model.problem import Problem
 
 __all__ = [
     "Barrier",

@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from barricert.barrier import Barrier
-from barricert_checker.clock import Stopwatch
 from barricert_checker.result import Result as _Verdict
 from barricert_checker.settings import Settings
+from barricert_checker.workers.deadlines import Stopwatch
 from barricert_formats.errors import InputError
-from barricert_formats.problem import Problem
-from barricert_formats.problem_file import read_problem
+from barricert_formats.model.problem import Problem
+from barricert_formats.problem.reader import read_problem
 
 if TYPE_CHECKING:
     import onnx
     import torch
 
-    from barricert_formats.certificate import Certificate
+    from barricert_formats.store.certificate import Certificate
 
 Place = str | os.PathLike[str]
 
@@ -33,15 +33,15 @@ class Result(_Verdict):
 
 def load_problem(path: Place) -> Problem:
     """Read a problem file, or the problem of a certificate's folder."""
-    from barricert_formats.certificate import problem_path
+    from barricert_formats.store.certificate import problem_path
 
     return read_problem(problem_path(_path(path, "path")))
 
 
 def load_barrier(path: Place) -> Barrier:
     """Read an ONNX file, or the barrier of a certificate's folder. Nothing is checked."""
-    from barricert_formats.certificate import barrier_path
     from barricert_formats.onnx import self_contained
+    from barricert_formats.store.certificate import barrier_path
 
     file = barrier_path(_path(path, "path"))
     return Barrier(self_contained(file), str(file))
@@ -118,7 +118,7 @@ def check(
     The keywords are the flags of `barricert check`. A torch module is exported, and the verdict is on that export.
     """
     from barricert_checker.files import check_and_save
-    from barricert_formats.certificate import with_proof
+    from barricert_formats.store.certificate import with_proof
 
     settings = Settings(
         replay_only=replay_only,
@@ -138,7 +138,7 @@ def check(
 
 
 def _folder(source: object) -> tuple["Certificate", Barrier]:
-    from barricert_formats.certificate import read_certificate
+    from barricert_formats.store.certificate import read_certificate
 
     if isinstance(source, Problem):
         raise InputError("check: a problem alone cannot be checked. Give a barrier too, or call train")
@@ -148,7 +148,7 @@ def _folder(source: object) -> tuple["Certificate", Barrier]:
 
 def _pair(source: Problem | Place, model: object) -> tuple["Certificate", Barrier]:
     from barricert.models import read_model
-    from barricert_formats.certificate import Certificate
+    from barricert_formats.store.certificate import Certificate
 
     problem = source if isinstance(source, Problem) else load_problem(_path(source, "problem"))
     network, barrier = read_model(model, problem)

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from barricert_formats.errors import InputError
-from barricert_formats.graph import Network
+from barricert_formats.model.graph import Network
 
 if TYPE_CHECKING:
     import numpy as np

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from barricert.barrier import Barrier
-from barricert_formats.certificate import barrier_path
 from barricert_formats.errors import InputError
-from barricert_formats.graph import Network
+from barricert_formats.model.graph import Network
+from barricert_formats.model.problem import Problem
 from barricert_formats.onnx import parse_network, read_network, self_contained
-from barricert_formats.problem import Problem
+from barricert_formats.store.certificate import barrier_path
 
 _SAMPLES = 256
 _TOLERANCE = 1e-3  # of the largest value, with room for a module that computes in float32
@@ -44,7 +44,7 @@ def _exported(original: Any, problem: Problem) -> bytes:
     """The module in evaluation mode, with its weights as they are. The caller's own is left as it was."""
     import torch
 
-    from barricert_trainer.runtime import difference, domain_samples
+    from barricert_trainer.export_check import difference, domain_samples
 
     file = io.BytesIO()
     try:
@@ -58,7 +58,7 @@ def _exported(original: Any, problem: Problem) -> bytes:
     except Exception as error:  # whatever the user's own forward raises
         cause = str(error).strip().partition("\n")[0]
         raise InputError(
-            f"barrier: the module cannot be run and exported on an input [batch, {len(problem.states)}]: {cause}"
+            f"barrier: the module cannot be run and exported on an input [batch, {len(problem.coordinates)}]: {cause}"
         ) from error
     # A trace follows one branch of a test on the input, and would make a proof about that branch alone.
     if any(str(remark.message).startswith("Converting a tensor to") for remark in remarks):

@@ -11,8 +11,8 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from barricert_formats import InputError, limits
-from barricert_formats.expression.names import FUNCTIONS, identity, is_pi
-from barricert_formats.numerals import numeral
+from barricert_formats.model.numerals import numeral
+from barricert_formats.problem.expression.names import FUNCTIONS, identity, is_pi
 from barricert_formats.wording import quoted
 
 _CALLS = {

@@ -8,8 +8,8 @@ from concurrent.futures import BrokenExecutor, Future
 
 import pytest
 
-from barricert_checker import cluster as clusters
-from barricert_checker.kernel import workers
+from barricert_checker.kernel import dispatch as workers
+from barricert_checker.workers import cluster as clusters
 from running import DECAY, GROWTH, ROOT, run, write_certificate, write_claim
 
 # False only about (1, 0), which the last of the leaves cover.
@@ -103,7 +103,7 @@ def test_lost_leaves_are_never_counted_as_checked(monkeypatch, tmp_path):
     for name in ("a", "b"):
         write_certificate(tmp_path / name)
     monkeypatch.setattr(workers, "_BATCH_SECONDS", -1)
-    monkeypatch.setattr("barricert_checker.pool.Pool.submit", lose)
+    monkeypatch.setattr("barricert_checker.workers.pool.Pool.submit", lose)
     assert run("check", tmp_path / "a", "--jobs", 2, "--replay-only").code == 3
     assert answer("gate", tmp_path, "--jobs", 2) == (1, [("unknown", None, 0)] * 2)
 

@@ -7,8 +7,8 @@ from concurrent.futures import BrokenExecutor
 
 import pytest
 
-from barricert_checker.clock import Overrun, Stopwatch, interrupt_after
-from barricert_checker.jobs import open_executor
+from barricert_checker.workers.deadlines import Overrun, Stopwatch, interrupt_after
+from barricert_checker.workers.jobs import open_executor
 
 
 def test_one_job_needs_no_executor():
@@ -34,7 +34,7 @@ def test_a_pool_outlasts_a_job_that_fails_prints_or_dies_and_ends_one_that_hangs
 
 def test_a_stopwatch_leaves_imports_out(tmp_path, monkeypatch):
     now = [0.0]
-    monkeypatch.setattr("barricert_checker.clock.perf_counter", lambda: now[0])
+    monkeypatch.setattr("barricert_checker.workers.deadlines.perf_counter", lambda: now[0])
     monkeypatch.setattr(sys, "now", now, raising=False)
     monkeypatch.syspath_prepend(tmp_path)
     (tmp_path / "slow_to_import.py").write_text("import sys\nsys.now[0] += 100\n")

@@ -4,7 +4,8 @@ from fractions import Fraction
 
 import pytest
 
-from barricert_checker import auditing, smt
+from barricert_checker import smt
+from barricert_checker import verdict as auditing
 from running import DECAY, GROWTH, circle, contents, edit, run, write_certificate, write_claim
 
 KEYS = {"format", "problem", "verdict", "scope", "proof", "cells", "seconds", "training", "z3", "counterexample"}

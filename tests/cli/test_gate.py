@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 from barricert.gate import examining
-from barricert_checker import auditing
+from barricert_checker import verdict as auditing
 from running import DECAY, GROWTH, ROOT, contents, edit, run, write_certificate, write_claim
 
 BASELINE = ("--baseline", "baseline.json")
@@ -81,7 +81,7 @@ def test_a_weaker_scope_is_a_regression(certificates):
 
 
 def test_a_scope_that_still_holds_is_no_regression_for_being_costly(certificates, monkeypatch):
-    monkeypatch.setattr("barricert_checker.checking.deciding._BOUNDARY_STATES", 0)
+    monkeypatch.setattr("barricert_checker.proving.deciding._BOUNDARY_STATES", 0)
     (certificates / "a" / "proof.json").unlink()
     assert gate()[1]["a"]["scope"] == "while-in-domain"
     code, entries = gate(*BASELINE)

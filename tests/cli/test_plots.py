@@ -23,12 +23,12 @@ from barricert.plots import plot, style
 from barricert.plots.figure import draw
 from barricert.plots.slicing import choose_plane
 from barricert.plots.subject import examine, read_source
-from barricert_checker.search.system import System
 from barricert_checker.settings import Settings
+from barricert_checker.simulation.system import System
+from barricert_formats.convert.network_writer import Writer
 from barricert_formats.errors import InputError
-from barricert_formats.onnx import Writer
-from barricert_formats.problem_file import parse_problem, read_problem
-from barricert_trainer.falsify import falsify
+from barricert_formats.problem.reader import parse_problem, read_problem
+from barricert_trainer.simulation.falsify import falsify
 from small_problems import BENCHMARKS, problem_text
 
 NAME = "<script>alert(1)</script> $x^$ a|b [red] &lt;"

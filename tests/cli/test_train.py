@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from barricert_checker.result import Training
-from barricert_formats.onnx import Writer
-from barricert_trainer import schedule
-from barricert_trainer.candidate import Candidate
+from barricert_formats.convert.network_writer import Writer
+from barricert_trainer.methods import schedule
+from barricert_trainer.methods.candidate import Candidate
 from running import DECAY, GROWTH, ROOT, circle, contents, edit, run
 
 FILES = {"problem.toml", "barrier.onnx", "proof.json"}
@@ -40,7 +40,7 @@ def offer(monkeypatch, *steps):
             yield step() if callable(step) else step
 
     monkeypatch.setattr(schedule, "candidates", candidates)
-    monkeypatch.setattr("barricert_trainer.falsify.falsify", lambda *_: None)
+    monkeypatch.setattr("barricert_trainer.simulation.falsify.falsify", lambda *_: None)
 
 
 def test_a_certificate_is_three_files_that_hold_no_path_and_can_move(tmp_path):

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from barricert_formats.claim import claim
-from barricert_formats.describe import describe
-from barricert_formats.problem_file import parse_problem, read_problem
+from barricert_formats.convert.describe import describe
+from barricert_formats.problem.reader import parse_problem, read_problem
+from barricert_formats.store.fingerprint import claim
 from problem_texts import CLEAN, SAMPLE, changed, meaning
 
 SECOND = "[[unsafe]]\nwhere = ['sin(x) + cos(y)*x >= k', 'x <= 0']\n"

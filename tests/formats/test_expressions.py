@@ -4,11 +4,11 @@ from fractions import Fraction as F
 
 import pytest
 
-from barricert_formats.approximate import approximate
-from barricert_formats.expression.lowering import Scope
-from barricert_formats.expression.parser import parse
-from barricert_formats.expression.printing import printed
-from barricert_formats.numerals import numeral
+from barricert_formats.model.approximate import approximate
+from barricert_formats.model.numerals import numeral
+from barricert_formats.problem.expression.lowering import Scope
+from barricert_formats.problem.expression.parser import parse
+from barricert_formats.problem.expression.printing import printed
 from problem_texts import NotRational, exact, python_value, refusal, with_flow
 
 X, Y = F(7, 5), F(-3, 11)

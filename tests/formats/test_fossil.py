@@ -2,9 +2,9 @@ from fractions import Fraction as F
 
 import pytest
 
-from barricert_formats.claim import claim
-from barricert_formats.fossil import convert, import_fossil
-from barricert_formats.problem_file import parse_problem
+from barricert_formats.convert.fossil import convert, import_fossil
+from barricert_formats.problem.reader import parse_problem
+from barricert_formats.store.fingerprint import claim
 from problem_texts import ROOT, exact, refusal
 
 CONFIG = """\

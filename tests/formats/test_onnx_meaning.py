@@ -14,7 +14,7 @@ import onnx
 import pytest
 from onnx import TensorProto, helper
 
-from barricert_formats.graph import Affine, Apply
+from barricert_formats.model.graph import Affine, Apply
 from barricert_formats.onnx import read_network
 from onnx_models import assert_read_alike, by_onnxruntime, by_reference, evaluate, model, read
 from onnx_mutations import compare, mutant
@@ -168,7 +168,8 @@ def test_published_controller_is_read_as_others_run_it(name):
 def test_reading_and_writing_do_not_import_onnx_and_leave_it_usable():
     script = """
 import sys
-from barricert_formats.onnx import Writer, parse_network
+from barricert_formats.convert.network_writer import Writer
+from barricert_formats.onnx import parse_network
 writer = Writer(1)
 data = writer.finish(writer.activate("tanh", writer.input))
 assert parse_network(data, "x").inputs == 1

@@ -4,8 +4,9 @@ import numpy as np
 import onnx
 import pytest
 
-from barricert_formats.graph import Apply
-from barricert_formats.onnx import Writer, parse_network
+from barricert_formats.convert.network_writer import Writer
+from barricert_formats.model.graph import Apply
+from barricert_formats.onnx import parse_network
 from onnx_models import assert_read_alike, by_onnxruntime, sample
 
 W, B, V = (np.random.default_rng(0).normal(size=shape) for shape in ((4, 2), 4, (1, 6)))

@@ -4,10 +4,10 @@ from fractions import Fraction as F
 
 import pytest
 
-from barricert_formats.approximate import approximate
-from barricert_formats.onnx import Writer
-from barricert_formats.problem_file import parse_problem, read_problem
-from barricert_formats.problem_writer import problem_text
+from barricert_formats.convert.network_writer import Writer
+from barricert_formats.convert.problem_writer import problem_text
+from barricert_formats.model.approximate import approximate
+from barricert_formats.problem.reader import parse_problem, read_problem
 from problem_texts import CLEAN, ROOT, SAMPLE, changed, exact, meaning, refusal
 
 BENCHMARKS = sorted((ROOT / "benchmarks" / "problems").glob("*/*.toml"))

@@ -3,9 +3,9 @@ from fractions import Fraction as F
 import pytest
 
 from barricert_formats import limits
-from barricert_formats.describe import describe
-from barricert_formats.graph import needed
-from barricert_formats.problem_file import parse_problem, read_problem
+from barricert_formats.convert.describe import describe
+from barricert_formats.model.graph import needed
+from barricert_formats.problem.reader import parse_problem, read_problem
 from problem_texts import CLEAN, ROOT, changed, exact, meaning, refusal, with_flow
 
 

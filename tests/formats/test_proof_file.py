@@ -11,8 +11,8 @@ import pytest
 
 from barricert_formats import limits
 from barricert_formats.errors import InputError
-from barricert_formats.proof import Cut, Leaf, Proof
-from barricert_formats.proof_file import dump_proof, parse_proof, read_proof
+from barricert_formats.model.proof import Cut, Leaf, Proof
+from barricert_formats.store.proof_file import dump_proof, parse_proof, read_proof
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "proof-1.json"
 PROOF = Proof(

@@ -3,10 +3,10 @@ import shutil
 
 import pytest
 
-from barricert_formats import staging
-from barricert_formats.certificate import digest, read_certificate
-from barricert_formats.proof import Proof
-from barricert_formats.proof_file import dump_proof
+from barricert_formats.model.proof import Proof
+from barricert_formats.store import staging
+from barricert_formats.store.certificate import digest, read_certificate
+from barricert_formats.store.proof_file import dump_proof
 from running import DECAY, ROOT, circle, contents
 
 

@@ -15,8 +15,8 @@ import atheris
 sys.path.insert(0, str(Path(__file__).parents[1]))
 with atheris.instrument_imports(include=["barricert_formats"]):
     from barricert_formats import InputError
-    from barricert_formats.expression.lowering import Scope
-    from barricert_formats.expression.printing import printed
+    from barricert_formats.problem.expression.lowering import Scope
+    from barricert_formats.problem.expression.printing import printed
     from problem_texts import NotRational, exact, python_value
 
 POINT = {"x": Fraction(7, 5), "y": Fraction(-3, 11), "θ": Fraction(2, 13)}

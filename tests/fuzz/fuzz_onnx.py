@@ -13,7 +13,7 @@ import atheris
 
 with atheris.instrument_imports(include=["barricert_formats"]):
     from barricert_formats.errors import InputError
-    from barricert_formats.graph import operands
+    from barricert_formats.model.graph import operands
     from barricert_formats.onnx import parse_network
     from barricert_formats.onnx.protobuf import decode
 

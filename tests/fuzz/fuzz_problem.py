@@ -16,11 +16,11 @@ import atheris
 sys.path.insert(0, str(Path(__file__).parents[1]))
 with atheris.instrument_imports(include=["barricert_formats"]):
     from barricert_formats import InputError
-    from barricert_formats.describe import describe
-    from barricert_formats.fossil import convert
-    from barricert_formats.problem_file import interpret
-    from barricert_formats.problem_writer import problem_text
-    from barricert_formats.text_file import decode
+    from barricert_formats.convert.describe import describe
+    from barricert_formats.convert.fossil import convert
+    from barricert_formats.convert.problem_writer import problem_text
+    from barricert_formats.problem.reader import interpret
+    from barricert_formats.typed.text_file import decode
     from problem_texts import CLEAN, ROOT, SAMPLE, meaning
 
 CONTROLLER = SAMPLE.with_name("problem-1-controller.onnx").read_bytes()

@@ -12,8 +12,8 @@ import atheris
 
 with atheris.instrument_imports(include=["barricert_formats"]):
     from barricert_formats.errors import InputError
-    from barricert_formats.proof import Cut, Leaf, Proof
-    from barricert_formats.proof_file import dump_proof, parse_proof
+    from barricert_formats.model.proof import Cut, Leaf, Proof
+    from barricert_formats.store.proof_file import dump_proof, parse_proof
 
 TOKEN = re.compile(rb'"[^"]*"|[-+.\w]+|\[[^][]*\]|\{[^{}]*\}')
 VALUES = b'null true 0 -1 1.5 -0.0 1e999 NaN -Infinity [] [[]] {} "" "\\ud800" "\\u001b" "leaf" "cut" "holds"'.split()

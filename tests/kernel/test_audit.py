@@ -5,9 +5,10 @@ from pathlib import Path
 import pytest
 
 from barricert_checker.kernel.audit import Audit
+from barricert_checker.kernel.conclusion import conclude
 from barricert_checker.kernel.tree import Malformed
 from barricert_formats.errors import InputError
-from barricert_formats.proof import Cut, Leaf
+from barricert_formats.model.proof import Cut, Leaf
 from claims import claim, named
 
 HOLDS, EMPTY = Leaf(False), Leaf(True)
@@ -50,7 +51,7 @@ def test_safety_alone_never_derives_the_boundary():
     audit = Audit(made, 8)
     for obligation in made.safety:
         audit.replay(obligation.name, audit.begin(obligation), TREES[obligation.name])
-    assert audit.conclude().scope == "while-in-domain" and "confinement" not in vars(made)
+    assert conclude(audit).scope == "while-in-domain" and "confinement" not in vars(made)
 
 
 @pytest.mark.parametrize("name", TREES)
@@ -60,7 +61,7 @@ def test_an_obligation_that_is_missing_or_begun_again_is_not_shown(name):
     reopened = audited(made, TREES)
     reopened.begin(named(made, name))
     for audit in (audited(made, set(TREES) - {name}), reopened):
-        assert (audit.conclude().verdict, audit.conclude().scope) == expected
+        assert (conclude(audit).verdict, conclude(audit).scope) == expected
 
 
 def test_an_overhanging_start_keeps_the_scope_narrow():
@@ -72,7 +73,7 @@ def test_another_obligation_of_the_same_name_does_not_count():
     audit = audited(made, SAFETY)
     easier = replace(named(made, "flow"), goal=made.builder.constant(-1))
     assert audit.replay("flow", audit.begin(easier), (HOLDS,)) == []
-    assert audit.conclude().verdict == "unknown"
+    assert conclude(audit).verdict == "unknown"
 
 
 def test_each_rejected_leaf_stays_open_until_a_tree_closes_it():
@@ -84,9 +85,9 @@ def test_each_rejected_leaf_stays_open_until_a_tree_closes_it():
     assert (first.index, first.outcome, second.index) == (1, 0, 2) and "multipliers" in second.outcome
     assert first.cell == second.cell == ((256, 256),)
     for _ in range(2):
-        assert audit.conclude().verdict == "unknown"
+        assert conclude(audit).verdict == "unknown"
         assert audit.replay("flow", first.cell, (HOLDS,)) == []
-    assert audit.conclude().proved
+    assert conclude(audit).proved
     for closed in (first.cell, root, ((0, 1),)):
         with pytest.raises(ValueError, match="not open"):
             audit.replay("flow", closed, (HOLDS,))
@@ -103,7 +104,7 @@ def test_a_tree_that_breaks_off_or_is_interrupted_leaves_its_cell_open():
         audit.replay("flow", root, TREES["flow"][:2])
     with pytest.raises(KeyboardInterrupt):
         audit.replay("flow", root, TREES["flow"][2:], interrupt)
-    assert audit.conclude().verdict == "unknown"
+    assert conclude(audit).verdict == "unknown"
 
 
 def test_a_set_outside_the_domain_is_an_error():

@@ -7,9 +7,9 @@ from fractions import Fraction
 import pytest
 
 from barricert_formats import limits
-from barricert_formats.builder import Builder
 from barricert_formats.errors import InputError
-from barricert_formats.graph import FUNCTIONS, Affine, Apply, Input, Product, needed
+from barricert_formats.model.builder import Builder
+from barricert_formats.model.graph import FUNCTIONS, Affine, Apply, Input, Product, needed
 from claims import floats
 
 NUMBERS = [Fraction(n, d) for n in range(-3, 4) for d in (1, 2)]

@@ -9,13 +9,13 @@ import pytest
 from flint import arb
 
 from arb_values import FUNCTIONS, SLACK, ball, holds, rate, value
-from barricert_checker.kernel import form as forms
-from barricert_checker.kernel.enclosure import Encloser, integers
-from barricert_checker.kernel.form import from_interval, upper_bound
-from barricert_checker.kernel.gradient import gradient
-from barricert_checker.kernel.interval import Grid, Undefined
+from barricert_checker.kernel.arithmetic import form as forms
+from barricert_checker.kernel.arithmetic.enclosure import Encloser, integers
+from barricert_checker.kernel.arithmetic.form import from_interval, upper_bound
+from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
+from barricert_checker.kernel.claims.gradient import gradient
 from barricert_checker.kernel.leaf import leaf_bound
-from barricert_formats.proof import Leaf
+from barricert_formats.model.proof import Leaf
 from claims import claim, lowered, named
 from onnx_models import model, read
 
@@ -148,7 +148,7 @@ def test_a_value_too_large_to_hold_has_no_enclosure(side):
 
 @pytest.mark.parametrize("sign", [-1, 1])
 def test_the_largest_value_counts_the_size_of_the_centre_and_the_error(sign, monkeypatch):
-    monkeypatch.setattr("barricert_checker.kernel.enclosure._LARGEST_BITS", 1)
+    monkeypatch.setattr("barricert_checker.kernel.arithmetic.enclosure._LARGEST_BITS", 1)
     builder, outputs = lowered(f"{sign}*x^2")
     encloser = Encloser(builder.nodes, Grid(8))
     assert encloser.enclose(tuple(outputs), ((-320, 320),))[0].error == 200

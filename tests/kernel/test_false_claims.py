@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from barricert_checker.checking import decide
+from barricert_checker.proving import decide
 from barricert_formats.errors import InputError
 from claims import claim
 from false_claims import CASES

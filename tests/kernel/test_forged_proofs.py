@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import pytest
 
-from barricert_checker.checking import decide
-from barricert_formats.certificate import read_certificate
-from barricert_formats.onnx import Writer
-from barricert_formats.proof import Cut, Leaf
+from barricert_checker.proving import decide
+from barricert_formats.convert.network_writer import Writer
+from barricert_formats.model.proof import Cut, Leaf
+from barricert_formats.store.certificate import read_certificate
 from false_claims import CASES
 from running import ROOT, circle, run
 from small_problems import problem_text

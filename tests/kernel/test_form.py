@@ -5,9 +5,9 @@ from itertools import combinations_with_replacement, product
 
 import pytest
 
-from barricert_checker.kernel import form as forms
-from barricert_checker.kernel.form import Form, combine, from_interval, most_terms, multiply, upper_bound
-from barricert_checker.kernel.interval import Grid, Undefined
+from barricert_checker.kernel.arithmetic import form as forms
+from barricert_checker.kernel.arithmetic.form import Form, combine, from_interval, most_terms, multiply, upper_bound
+from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
 
 WIDE = (-(10**6), 10**6)
 GRID = Grid(2)

@@ -3,10 +3,10 @@ from fractions import Fraction
 import pytest
 
 from arb_values import FUNCTIONS, holds, rate
-from barricert_checker.kernel.enclosure import Encloser
-from barricert_checker.kernel.gradient import gradient
-from barricert_checker.kernel.interval import Grid, Undefined
-from barricert_formats.builder import Builder
+from barricert_checker.kernel.arithmetic.enclosure import Encloser
+from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
+from barricert_checker.kernel.claims.gradient import gradient
+from barricert_formats.model.builder import Builder
 from claims import cell, lowered
 
 GRID = Grid(96)

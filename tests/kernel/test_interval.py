@@ -7,8 +7,18 @@ import pytest
 from flint import arb, ctx
 
 from arb_values import FUNCTIONS, ball
-from barricert_checker.kernel import interval
-from barricert_checker.kernel.interval import Grid, Undefined, add, ceiling, floor, hull, magnitude, negate, subtract
+from barricert_checker.kernel.arithmetic import interval
+from barricert_checker.kernel.arithmetic.interval import (
+    Grid,
+    Undefined,
+    add,
+    ceiling,
+    floor,
+    hull,
+    magnitude,
+    negate,
+    subtract,
+)
 
 SMALL = list(combinations_with_replacement(range(-5, 6), 2))
 TRANSCENDENTAL = ("exp", "log", "sqrt", "sin", "cos", "atan", "tanh", "softplus", "erf")

@@ -5,14 +5,15 @@ from time import monotonic
 
 import pytest
 
-from barricert_checker.kernel import form
-from barricert_checker.kernel.enclosure import Encloser
-from barricert_checker.kernel.interval import Grid, Undefined
+from barricert_checker.kernel.arithmetic import form
+from barricert_checker.kernel.arithmetic.enclosure import Encloser
+from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
+from barricert_checker.kernel.claims.claim import FLOW
+from barricert_checker.kernel.claims.obligation import oblige
+from barricert_checker.kernel.claims.sets import Bounds, Space
 from barricert_checker.kernel.leaf import closes, leaf_bound
-from barricert_checker.kernel.obligations import oblige
-from barricert_checker.kernel.sets import Bounds, Space
 from barricert_formats import limits
-from barricert_formats.proof import Leaf
+from barricert_formats.model.proof import Leaf
 from claims import cell, lowered
 
 GRID = Grid(30)
@@ -24,7 +25,7 @@ def bound(leaf, goal="x", inequality="x - 0.25", equality="y - 0.5", defined="0"
     b, (goal, g, h, regular) = lowered(goal, inequality, equality, defined)
     space = Space((Bounds((b.constant(-1),), (b.constant(1),)),) * 2, (0, 1), (g,), (h,))
     sides = cell(GRID, *(zip(at, at) if at else [(-1, 1)] * 2))
-    obligation = oblige(b, "flow", space, goal, True, (regular,))
+    obligation = oblige(b, "flow", FLOW, space, goal, True, (regular,))
     return Fraction(leaf_bound(Encloser(b.nodes, GRID), obligation, sides, leaf), GRID.one)
 
 
@@ -113,7 +114,7 @@ def test_a_wide_sum_of_long_numbers_is_refused(monkeypatch):
 
 def test_a_sum_of_squares_stops_at_the_deadline():
     b, (goal,) = lowered("1")
-    obligation = oblige(b, "flow", Space((), (), (), ()), goal, True)
+    obligation = oblige(b, "flow", FLOW, Space((), (), (), ()), goal, True)
     with pytest.raises(TimeoutError):
         leaf_bound(Encloser(b.nodes, GRID, monotonic() - 1), obligation, (), Leaf(True, slacks=(1.0,)))
 
@@ -130,6 +131,6 @@ def test_all_that_a_leaf_relies_on_must_be_defined_and_nothing_else():
 @pytest.mark.parametrize("empty", [False, True])
 def test_a_bound_of_zero_closes_only_a_goal_that_allows_equality(strict, empty):
     b, (goal,) = lowered("x")
-    obligation = oblige(b, "any", Space((), (), (), ()), goal, strict)
+    obligation = oblige(b, "any", FLOW, Space((), (), (), ()), goal, strict)
     tie = (strict, empty) == (False, False)
     assert [closes(obligation, Leaf(empty), steps) for steps in (-1, 0, 1)] == [True, tie, False]

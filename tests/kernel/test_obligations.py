@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from barricert_checker.kernel.obligations import Claim
+from barricert_checker.kernel.claims.claim import Claim
 from barricert_formats.errors import InputError
-from barricert_formats.graph import Apply
+from barricert_formats.model.graph import Apply
 from claims import claim, floats, named, network
 
 X, Y, W = POINT = 0.5, 2.0, 0.25
@@ -77,7 +77,7 @@ def test_a_partial_where_must_be_defined_on_the_whole_box():
     regular = named(made, "defined[where 2]")
     assert regular in made.confinement and not regular.inequalities and not regular.strict
     assert floats(made.graph, [regular.goal, *regular.defined], [1]) == [0, -0.5]
-    assert regular.condition == "defined" and "defined[where 1]" not in [o.name for o in made.confinement]
+    assert regular.condition.name == "defined" and "defined[where 1]" not in [o.name for o in made.confinement]
 
 
 @pytest.mark.parametrize(("formula", "flow"), [("log(x)", "x"), ("1", "log(x)")])
@@ -95,7 +95,7 @@ def test_each_shape_of_initial_set_must_lie_within_the_domains_where():
     shapes = ["ball = { center = [0, 0], radius = 1 }", "zonotope = { center = [0, 0], generators = [[1, 1]] }"]
     tables = "\n[[initial]]\n".join(['where = ["x <= 0"]', *shapes, "box = { y = [0, 1] }"])
     made = claim("x", {"x": "0", "y": "0"}, tables, domain=DOMAIN)
-    inside = [o for o in made.confinement if o.condition == "inside"]
+    inside = [o for o in made.confinement if o.condition.name == "inside"]
     assert [o.name for o in inside] == [f"inside[initial {number}, where 1]" for number in (2, 3, 4)]
     assert floats(made.graph, [inside[1].goal], [0.5]) == [where(0.5, 0.5)]
 

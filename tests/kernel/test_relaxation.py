@@ -5,10 +5,10 @@ from fractions import Fraction
 import pytest
 
 from arb_values import SLACK, function_value, holds
-from barricert_checker.kernel.form import Form, from_interval
-from barricert_checker.kernel.interval import Grid, Undefined
-from barricert_checker.kernel.relaxation import RULES, apply
-from barricert_formats.graph import FUNCTIONS
+from barricert_checker.kernel.arithmetic.form import Form, from_interval
+from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
+from barricert_checker.kernel.arithmetic.relaxation import RULES, apply
+from barricert_formats.model.graph import FUNCTIONS
 from claims import cell
 
 POSITIVE = ("log", "sqrt", "reciprocal")
@@ -26,7 +26,7 @@ def residuals(grid, name, x, form, count):
 
 
 def test_each_function_of_a_graph_has_a_rule():
-    assert {*RULES, "step", "gate"} == FUNCTIONS
+    assert {*RULES, "step", "positive", "gate"} == FUNCTIONS
 
 
 @pytest.mark.parametrize("name", RULES)

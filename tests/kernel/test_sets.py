@@ -2,10 +2,10 @@ import math
 
 import pytest
 
-from barricert_checker.kernel.enclosure import Encloser
-from barricert_checker.kernel.interval import Grid
-from barricert_checker.kernel.sets import at_most, domain_space, fits_domain, region_space, root_cell
-from barricert_formats.builder import Builder
+from barricert_checker.kernel.arithmetic.enclosure import Encloser
+from barricert_checker.kernel.arithmetic.interval import Grid
+from barricert_checker.kernel.claims.sets import at_most, domain_space, fits_domain, region_space, root_cell
+from barricert_formats.model.builder import Builder
 from claims import floats, lowered
 from small_problems import problem
 

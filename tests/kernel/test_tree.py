@@ -4,10 +4,10 @@ from itertools import product
 
 import pytest
 
-from barricert_checker.kernel.interval import Grid
+from barricert_checker.kernel.arithmetic.interval import Grid
 from barricert_checker.kernel.tree import Malformed, leaves
 from barricert_formats import limits
-from barricert_formats.proof import Cut, Leaf
+from barricert_formats.model.proof import Cut, Leaf
 
 GRID, ROOT, LEAF = Grid(2), ((-4, 4), (0, 8)), Leaf(False)
 

@@ -5,10 +5,10 @@ from time import monotonic
 
 import pytest
 
-from barricert_checker.kernel import workers
-from barricert_checker.kernel.enclosure import Encloser
-from barricert_checker.kernel.interval import Grid
-from barricert_formats.proof import Leaf
+from barricert_checker.kernel import dispatch as workers
+from barricert_checker.kernel.arithmetic.enclosure import Encloser
+from barricert_checker.kernel.arithmetic.interval import Grid
+from barricert_formats.model.proof import Leaf
 from claims import claim
 
 JOBS = [(((at, at + 1),), Leaf(False, order=int(at != 7))) for at in range(12)]

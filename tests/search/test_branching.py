@@ -5,13 +5,13 @@ from math import inf
 import numpy as np
 import pytest
 
-from barricert_checker.checking import decide, screen
 from barricert_checker.kernel.audit import Audit
+from barricert_checker.proving import decide, screen
 from barricert_checker.search.branching import Branching, branch
 from barricert_checker.search.multipliers import best_multiple
 from barricert_checker.search.task import Task
 from barricert_formats.errors import InputError
-from barricert_formats.proof import Leaf, Proof
+from barricert_formats.model.proof import Leaf, Proof
 from claims import claim, named
 from small_problems import problem
 from smt_cases import random_case

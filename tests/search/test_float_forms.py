@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from barricert_checker.kernel.enclosure import Encloser
-from barricert_checker.kernel.form import upper_bound as kernel_bound
-from barricert_checker.kernel.interval import Grid
+from barricert_checker.kernel.arithmetic.enclosure import Encloser
+from barricert_checker.kernel.arithmetic.form import upper_bound as kernel_bound
+from barricert_checker.kernel.arithmetic.interval import Grid
 from barricert_checker.search.enclosing import enclose
 from barricert_checker.search.forms import basis, upper_bound
 from barricert_checker.search.layers import compile_graph
-from barricert_formats.graph import FUNCTIONS, Apply, needed
+from barricert_formats.model.graph import FUNCTIONS, Apply, needed
 from claims import cell, floats, lowered
 
 GRID = Grid(96)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from barricert_checker.search.system import System
-from barricert_checker.search.trajectories import leaving_warning, simulate
+from barricert_checker.simulation.system import System
+from barricert_checker.simulation.trajectories import leaving_warning, simulate
 from small_problems import problem
 
 STILL = {"x": "0", "y": "0"}

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from barricert_checker import smt
-from barricert_checker.checking import decide
+from barricert_checker.proving import decide
 from smt_cases import random_case
 
 

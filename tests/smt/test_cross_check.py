@@ -17,7 +17,7 @@ from barricert_checker.result import Counterexample, Result
 from barricert_checker.smt import solver
 from barricert_checker.smt.script import number
 from barricert_formats.errors import InputError
-from barricert_formats.problem_file import parse_problem
+from barricert_formats.problem.reader import parse_problem
 from onnx_models import model, read
 
 BASE = {

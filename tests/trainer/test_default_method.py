@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from barricert_checker.search.layers import compile_graph
-from barricert_formats.onnx import Writer, parse_network
-from barricert_trainer.models.focused import Focused
-from barricert_trainer.models.perceptron import Perceptron
-from barricert_trainer.models.polynomial import Polynomial, total_degree
+from barricert_formats.convert.network_writer import Writer
+from barricert_formats.onnx import parse_network
+from barricert_trainer.methods.models.focused import Focused
+from barricert_trainer.methods.models.perceptron import Perceptron
+from barricert_trainer.methods.models.polynomial import Polynomial, total_degree
 from barricert_trainer.options import ACTIVATIONS
 from running import DECAY, ROOT, contents, edit, run
 from small_problems import BENCHMARKS, problem_text

@@ -4,9 +4,9 @@ import time
 
 import pytest
 
-from barricert_formats.problem_file import read_problem
-from barricert_trainer.diagnosis import diagnose
-from barricert_trainer.falsify import falsify
+from barricert_formats.problem.reader import read_problem
+from barricert_trainer.diagnosis.findings import diagnose
+from barricert_trainer.simulation.falsify import falsify
 from small_problems import BENCHMARKS, problem
 
 RULED_OUT = "no strict barrier exists"

@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from barricert_checker.search.system import System
-from barricert_checker.search.trajectories import simulate
-from barricert_formats.problem_file import read_problem
-from barricert_trainer.failure.approach import Approach, distance_to
-from barricert_trainer.failure.steering import variants
-from barricert_trainer.failure.stored import simulate_again
-from barricert_trainer.falsify import falsify
+from barricert_checker.simulation.system import System
+from barricert_checker.simulation.trajectories import simulate
+from barricert_formats.problem.reader import read_problem
+from barricert_trainer.simulation.approach import Approach, distance_to
+from barricert_trainer.simulation.falsify import falsify
+from barricert_trainer.simulation.steering import variants
+from barricert_trainer.simulation.stored import simulate_again
 from small_problems import BENCHMARKS, problem
 
 DISCRETE = 'time = "discrete"'

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import barricert
-from barricert_checker.search.system import System
-from barricert_formats.problem_file import parse_problem, read_problem
+from barricert_checker.simulation.system import System
+from barricert_formats.problem.reader import parse_problem, read_problem
 from small_problems import BENCHMARKS
 
 COPIES = runpy.run_path(str(BENCHMARKS.parent / "copies.py"))

@@ -5,14 +5,14 @@ import math
 import pytest
 import torch
 
-from barricert_formats.problem_file import parse_problem
+from barricert_formats.problem.reader import parse_problem
+from barricert_trainer.methods.paper.loss import lie_bounds, set_based_loss
+from barricert_trainer.methods.paper.network import Barrier, glorot
+from barricert_trainer.methods.paper.propagation import gradient_sets, output_sets
+from barricert_trainer.methods.paper.system import system_of
+from barricert_trainer.methods.paper.zero_level import ZeroLevel, enclose_zero_level
+from barricert_trainer.methods.paper.zonotope import Zonotopes, from_boxes, inner_product_bound
 from barricert_trainer.options import ACTIVATIONS
-from barricert_trainer.paper.loss import lie_bounds, set_based_loss
-from barricert_trainer.paper.network import Barrier, glorot
-from barricert_trainer.paper.propagation import gradient_sets, output_sets
-from barricert_trainer.paper.system import system_of
-from barricert_trainer.paper.zero_level import ZeroLevel, enclose_zero_level
-from barricert_trainer.paper.zonotope import Zonotopes, from_boxes, inner_product_bound
 
 SLACK = 1e-9
 NETWORKS = [((), "tanh"), *((hidden, name) for hidden in [(6,), (4, 3)] for name in ACTIVATIONS)]

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import torch
 
-from barricert_formats.problem_file import parse_problem
+from barricert_formats.problem.reader import parse_problem
+from barricert_trainer.methods.paper import candidates
 from barricert_trainer.options import ACTIVATIONS, Options
-from barricert_trainer.paper import candidates
 from running import DECAY, GROWTH, ROOT, run
 
 PUBLISHED = tomllib.loads((ROOT / "benchmarks/paper.toml").read_text(encoding="utf-8"))["main"]

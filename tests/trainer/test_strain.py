@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
-from barricert_trainer.strain import least_strained
+from barricert_trainer.methods.ellipsoid_shape import least_strained
 
 
 def test_the_energy_that_the_nonlinear_terms_conserve_is_recovered():

@@ -11,28 +11,28 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from barricert_checker.auditing import annotated, decide_in_time
-from barricert_checker.checking import PRECISION, screen
-from barricert_checker.clock import GRACE, Overrun, Stopwatch, interrupt_after
-from barricert_checker.jobs import open_executor
+from barricert_checker.proving import PRECISION, screen
 from barricert_checker.result import Result
 from barricert_checker.settings import Settings
-from barricert_formats import staging
-from barricert_formats.certificate import ATTEMPT, BARRIER, PROBLEM, PROOF, TRAJECTORY, Certificate, barrier_path
+from barricert_checker.verdict import annotated, decide_in_time
+from barricert_checker.workers.deadlines import GRACE, Overrun, Stopwatch, interrupt_after
+from barricert_checker.workers.jobs import open_executor
 from barricert_formats.errors import InputError
+from barricert_formats.model.problem import Problem
+from barricert_formats.model.proof import Proof
 from barricert_formats.onnx import parse_network, read_network, self_contained
-from barricert_formats.problem import Problem
-from barricert_formats.problem_file import read_problem
-from barricert_formats.proof import Proof
-from barricert_formats.proof_file import dump_proof
-from barricert_formats.text_file import read_text
-from barricert_trainer.candidate import Candidate
-from barricert_trainer.lookout import Lookout
+from barricert_formats.problem.reader import read_problem
+from barricert_formats.store import staging
+from barricert_formats.store.certificate import ATTEMPT, BARRIER, PROBLEM, PROOF, TRAJECTORY, Certificate, barrier_path
+from barricert_formats.store.proof_file import dump_proof
+from barricert_formats.typed.text_file import read_text
+from barricert_trainer.export_check import disagreement
+from barricert_trainer.methods.candidate import Candidate
 from barricert_trainer.options import Options
-from barricert_trainer.runtime import disagreement
+from barricert_trainer.simulation.efforts import Lookout
 
 if TYPE_CHECKING:
-    from barricert_trainer.falsify import Trajectory
+    from barricert_trainer.simulation.falsify import Trajectory
 
 _CHECK_SHARE = 0.8  # of the time left, so that a check that stalls leaves some for a wider margin
 _LEAST_CHECK = 1.0  # seconds, for a candidate that comes just in time
@@ -125,11 +125,11 @@ class _Run:
     def _candidates(self, start: bytes | None, executor: Executor | None) -> Iterator[Candidate]:
         self.say("training")
         if self.options.method == "paper":
-            from barricert_trainer import paper
+            from barricert_trainer.methods import paper
 
             yield from paper.candidates(self.problem, self.options, self.deadline)
             return
-        from barricert_trainer import schedule
+        from barricert_trainer.methods import schedule
 
         try:
             yield from schedule.candidates(self.problem, self.options, self.deadline, executor, start)
@@ -204,7 +204,7 @@ def _record_attempt(run: _Run) -> Outcome:
 
 
 def _explanation(run: _Run) -> str:
-    from barricert_trainer.diagnosis import diagnose
+    from barricert_trainer.diagnosis.findings import diagnose
 
     run.say("looking for the cause")
     lines = [f"{run.ending}."]
@@ -218,7 +218,7 @@ def _explanation(run: _Run) -> str:
 
 def _objection(run: _Run) -> str | None:
     """Which condition the best candidate breaks, and where."""
-    from barricert_trainer.failure.trajectory import named
+    from barricert_trainer.simulation.trajectory import named
 
     if run.best is None:
         return None
@@ -233,7 +233,7 @@ def _objection(run: _Run) -> str | None:
         return "its set-based loss did not reach zero, though a brief check found no state that breaks it"
     if result.counterexample is None:
         return result.reason
-    return f"{result.reason}, at {named(run.problem.states, np.array([*result.counterexample.state.values()]))}"
+    return f"{result.reason}, at {named(run.problem.coordinates, np.array([*result.counterexample.state.values()]))}"
 
 
 def _start(path: Path, problem: Problem, options: Options) -> bytes:
@@ -242,10 +242,10 @@ def _start(path: Path, problem: Problem, options: Options) -> bytes:
         raise InputError(f"--from starts from an old barrier, and {flag} from random weights. Leave one of them out")
     model = self_contained(barrier_path(path))
     network = parse_network(model, str(barrier_path(path)))
-    if (network.inputs, len(network.outputs)) != (len(problem.states), 1):
+    if (network.inputs, len(network.outputs)) != (len(problem.coordinates), 1):
         raise InputError(
             f"--from {path}: that network maps {network.inputs} values to {len(network.outputs)}, and a barrier for "
-            f"this problem maps {len(problem.states)} to 1. Leave out --from"
+            f"this problem maps {len(problem.coordinates)} to 1. Leave out --from"
         )
     return model
 

@@ -1,4 +1,4 @@
-"""The ledger of what is still to be shown. Only this module makes the verdict `proved`."""
+"""The ledger of what is still to be shown."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -6,16 +6,16 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from math import inf
 
-from barricert_checker.kernel.enclosure import Cell, Encloser
-from barricert_checker.kernel.interval import Grid
+from barricert_checker.kernel.arithmetic.enclosure import Cell, Encloser
+from barricert_checker.kernel.arithmetic.interval import Grid
+from barricert_checker.kernel.claims.claim import Claim
+from barricert_checker.kernel.claims.obligation import Obligation
+from barricert_checker.kernel.claims.sets import root_cell
+from barricert_checker.kernel.dispatch import Outcome, bound_leaves
 from barricert_checker.kernel.leaf import closes
-from barricert_checker.kernel.obligations import Claim, Obligation
-from barricert_checker.kernel.sets import root_cell
 from barricert_checker.kernel.tree import leaves
-from barricert_checker.kernel.workers import Outcome, bound_leaves
-from barricert_checker.result import Result
 from barricert_formats.errors import InputError
-from barricert_formats.proof import Tree
+from barricert_formats.model.proof import Tree
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Audit:
         self.encloser = Encloser(claim.graph, Grid(precision), deadline)
         self._executor = executor
         self._open: dict[str, tuple[Obligation, Counter[Cell]]] = {}
-        self._closed: Counter[str] = Counter()
-        self._closest: dict[str, int] = {}
+        self.closed: Counter[str] = Counter()
+        self.closest: dict[str, int] = {}
 
     def begin(self, obligation: Obligation) -> Cell:
         """Open the obligation's root cell, and forget what was shown of it before."""
@@ -44,8 +44,8 @@ class Audit:
         if any(low > high for low, high in root):
             raise InputError(f"{self.claim.problem.source}: {obligation.name}: the set is empty. Check its bounds")
         self._open[obligation.name] = obligation, Counter([root])
-        self._closed[obligation.name] = 0
-        self._closest.pop(obligation.name, None)
+        self.closed[obligation.name] = 0
+        self.closest.pop(obligation.name, None)
         return root
 
     def replay(self, name: str, cell: Cell, tree: Tree, tick: Callable[[], None] = lambda: None) -> list[Rejection]:
@@ -64,11 +64,11 @@ class Audit:
             else:
                 closed += 1
                 if not leaf.empty:
-                    self._closest[name] = max(outcome, self._closest.get(name, outcome))
+                    self.closest[name] = max(outcome, self.closest.get(name, outcome))
             tick()
         cells.update([rejection.cell for rejection in rejected])
         cells[cell] -= 1
-        self._closed[name] += closed
+        self.closed[name] += closed
         return rejected
 
     def holds(self, obligations: Iterable[Obligation]) -> bool:
@@ -76,25 +76,4 @@ class Audit:
         entries = ((obligation, self._open.get(obligation.name)) for obligation in obligations)
         return all(
             entry is not None and entry[0] is obligation and not entry[1].total() for obligation, entry in entries
-        )
-
-    def conclude(self) -> Result:
-        """`proved`, with the scope that the closed obligations give, or else `unknown`."""
-        claim = self.claim
-        if not self.holds(claim.safety):
-            return Result(problem=claim.problem.name, verdict="unknown")
-        attempted = len(self._open) > len(claim.safety)
-        confined = attempted and claim.starts_inside and self.holds(claim.confinement)
-        shown = claim.safety + (claim.confinement if confined else ())
-        margins: dict[str, float] = {}
-        for obligation in shown:
-            if obligation.name in self._closest and not obligation.defined:
-                room = min(-self._closest[obligation.name], self.encloser.grid.one << 1000) / self.encloser.grid.one
-                margins[obligation.condition] = min(room, margins.get(obligation.condition, inf))
-        return Result(
-            problem=claim.problem.name,
-            verdict="proved",
-            scope="all-time" if confined else "while-in-domain",
-            cells=sum(self._closed[obligation.name] for obligation in shown),
-            margins=margins,
         )

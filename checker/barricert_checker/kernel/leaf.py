@@ -5,12 +5,12 @@ from math import isfinite
 from operator import mul
 from time import monotonic
 
-from barricert_checker.kernel.enclosure import Cell, Encloser, integers
-from barricert_checker.kernel.form import Form, Terms, combine, most_terms, upper_bound
-from barricert_checker.kernel.interval import Undefined
-from barricert_checker.kernel.obligations import Obligation
+from barricert_checker.kernel.arithmetic.enclosure import Cell, Encloser, integers
+from barricert_checker.kernel.arithmetic.form import Form, Terms, combine, most_terms, upper_bound
+from barricert_checker.kernel.arithmetic.interval import Undefined
+from barricert_checker.kernel.claims.obligation import Obligation
 from barricert_formats import limits
-from barricert_formats.proof import Leaf
+from barricert_formats.model.proof import Leaf
 
 _MOST_FACTORS = 1000  # in a sum of squares
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from math import isfinite
 
-from barricert_checker.kernel.enclosure import Cell
-from barricert_checker.kernel.interval import Grid
+from barricert_checker.kernel.arithmetic.enclosure import Cell
+from barricert_checker.kernel.arithmetic.interval import Grid
 from barricert_formats import limits
-from barricert_formats.proof import Leaf, Tree
+from barricert_formats.model.proof import Leaf, Tree
 
 
 class Malformed(Exception):

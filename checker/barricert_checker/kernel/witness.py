@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from barricert_checker.kernel.enclosure import Encloser
-from barricert_checker.kernel.interval import Grid, Interval, Undefined
-from barricert_checker.kernel.obligations import Claim, Obligation
-from barricert_checker.kernel.sets import Bounds, at_most
-from barricert_formats.builder import Builder
+from barricert_checker.kernel.arithmetic.enclosure import Encloser
+from barricert_checker.kernel.arithmetic.interval import Grid, Interval, Undefined
+from barricert_checker.kernel.claims.claim import Claim
+from barricert_checker.kernel.claims.obligation import Obligation
+from barricert_checker.kernel.claims.sets import Bounds, at_most
 from barricert_formats.errors import InputError
+from barricert_formats.model.builder import Builder
 
 Point = tuple[int, ...]  # a constant node of the claim's graph for each variable
 

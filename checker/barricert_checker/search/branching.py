@@ -13,7 +13,7 @@ from barricert_checker.search.partition import Partition, halves
 from barricert_checker.search.shaving import empty_leaves, slabs
 from barricert_checker.search.squares import find_squares
 from barricert_checker.search.task import Mode, Task
-from barricert_formats.proof import Leaf, Tree
+from barricert_formats.model.proof import Leaf, Tree
 
 _TRIED_VARIABLES = 4  # for each cut
 _SLIMMEST = 2.0**-6  # a variable's share of its range, against the largest such share, at which it is cut no more

@@ -31,6 +31,7 @@ _VALUES: dict[str, Callable[[Any, Array], Array]] = {
     "relu": lambda xp, x: x.clip(min=0),
     "abs": lambda xp, x: abs(x),
     "step": lambda xp, x: (xp.sign(x) + 1) / 2,
+    "positive": lambda xp, x: xp.sign(x.clip(min=0)),
     "gate": lambda xp, x: (x / abs(x) + 1) / 2,
 }
 
@@ -72,10 +73,11 @@ def value(xp: Any, function: str, x: Array) -> Array:
 def relax(xp: Any, function: str, low: Array, high: Array) -> tuple[Array, Array, Array, Array, Array]:
     """(a, b, d, least, most) such that, from low to high, f(x) is within d of a x + b and between least and most."""
     f = _VALUES[function]
+    f = _VALUES["step"] if function == "positive" else f
     first, last = f(xp, low), f(xp, high)
     if function in ("reciprocal", "gate"):
         first = xp.where((low > 0) | (high < 0), first, math.nan)
-    if function in ("step", "gate"):
+    if function in ("step", "positive", "gate"):
         least, most = xp.floor(first), xp.ceil(last)
         return xp.zeros_like(low), (least + most) / 2, (most - least) / 2, least, most
     least, most = xp.minimum(first, last), xp.maximum(first, last)

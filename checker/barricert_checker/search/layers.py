@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from barricert_checker.search.functions import value
-from barricert_formats.approximate import nearest
-from barricert_formats.graph import PARTIAL_FUNCTIONS, Affine, Apply, Input, Node, Pi, Product, needed, operands
+from barricert_formats.model.approximate import nearest
+from barricert_formats.model.graph import PARTIAL_FUNCTIONS, Affine, Apply, Input, Node, Pi, Product, needed, operands
 
 _WIDEST = 128  # nodes in a layer: a long sparse layer becomes several small dense ones
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from barricert_formats.proof import Cut, Leaf, Tree
+from barricert_formats.model.proof import Cut, Leaf, Tree
 
 
 class Partition:

@@ -8,20 +8,20 @@ from math import comb
 
 import numpy as np
 
-from barricert_checker.kernel.obligations import Obligation
-from barricert_checker.kernel.sets import Bounds
+from barricert_checker.kernel.claims.obligation import Obligation
+from barricert_checker.kernel.claims.sets import Bounds
 from barricert_checker.search.enclosing import enclose
 from barricert_checker.search.forms import Basis, Forms, basis
 from barricert_checker.search.layers import Functions, Products, compile_graph
 from barricert_checker.search.multipliers import Verdicts, judge
-from barricert_formats.approximate import approximate
-from barricert_formats.graph import Affine, Apply, Input, Node, Product, needed
-from barricert_formats.proof import Leaf
+from barricert_formats.model.approximate import approximate
+from barricert_formats.model.graph import Affine, Apply, Input, Node, Product, needed
+from barricert_formats.model.proof import Leaf
 
 _BATCH_NUMBERS = 1_000_000  # in the table of one batch
 _LARGEST_TABLE = 30_000_000  # for a single cell
 _NETWORK = 12  # more functions than this are too many to link at a high order
-_KINKS = ("relu", "abs", "step")
+_KINKS = ("relu", "abs", "step", "positive")
 
 
 @dataclass(frozen=True)

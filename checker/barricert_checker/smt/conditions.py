@@ -9,8 +9,8 @@ from math import inf
 from barricert_checker.smt.script import Script, either, total
 from barricert_checker.smt.terms import Inexpressible, Terms
 from barricert_formats.errors import InputError
-from barricert_formats.graph import PARTIAL_FUNCTIONS, Apply, Network
-from barricert_formats.problem import Problem, Range, Region
+from barricert_formats.model.graph import PARTIAL_FUNCTIONS, Apply, Network
+from barricert_formats.model.problem import Problem, Range, Region
 
 
 class Setting:
@@ -24,7 +24,7 @@ class Setting:
         for symbol, name in variables(problem).items():
             self.script.comment(f"{self.script.declare(symbol=symbol)} is", name)
         self.symbols = list(variables(problem))
-        self.states = self.symbols[: len(problem.states)]
+        self.states = self.symbols[: len(problem.coordinates)]
         self.terms = Terms(self.script, problem.graph, self.symbols.__getitem__)
         self.here = Terms(self.script, network.graph, self.states.__getitem__)
         self.next = Terms(self.script, network.graph, self.flow)
@@ -46,7 +46,7 @@ class Setting:
         self.script.require(f"(<= {low} {symbol} {high})")
 
     def in_domain(self) -> None:
-        for state, bounds in zip(self.states, self.problem.domain):
+        for state, bounds in zip(self.states, self.problem.box):
             self.within(state, bounds)
         for inequality in self.problem.domain_inequalities:
             self.script.require(f"(<= {self.terms.value(inequality, 'the domain')} 0.0)")
@@ -82,7 +82,7 @@ class Setting:
         """The formula that the point is not in the domain."""
         there = Terms(self.script, self.problem.graph, point)
         ways = []
-        for state, bounds in enumerate(self.problem.domain):
+        for state, bounds in enumerate(self.problem.box):
             low, high = self.bounds(bounds)
             ways += [f"(< {point(state)} {low})", f"(> {point(state)} {high})"]
         ways += [f"(> {there.value(inequality, 'the domain')} 0.0)" for inequality in self.problem.domain_inequalities]
@@ -105,7 +105,7 @@ class Query:
 
 def variables(problem: Problem) -> dict[str, str]:
     """The names of the states and then the disturbances, by their symbols in a query."""
-    kinds = (("x", problem.states), ("w", problem.disturbances))
+    kinds = (("x", problem.coordinates), ("w", problem.disturbances))
     return {f"{letter}{index}": name for letter, names in kinds for index, name in enumerate(names, 1)}
 
 
@@ -119,8 +119,8 @@ def queries(problem: Problem, network: Network, *, all_time: bool = False) -> di
 
 
 def list_queries(problem: Problem, network: Network, all_time: bool) -> Iterator[Query]:
-    if (network.inputs, len(network.outputs)) != (len(problem.states), 1):
-        raise InputError(f"a barrier for {problem.source} takes {len(problem.states)} inputs and gives one output")
+    if (network.inputs, len(network.outputs)) != (len(problem.coordinates), 1):
+        raise InputError(f"a barrier for {problem.source} takes {len(problem.coordinates)} inputs and gives one output")
     for condition, regions, relation in (("initial", problem.initial, ">"), ("unsafe", problem.unsafe, "<=")):
         for index, region in enumerate(regions, 1):
             yield Query(f"{condition}-{index}", condition, partial(_wrong_sign, region, relation))
@@ -135,7 +135,7 @@ def list_queries(problem: Problem, network: Network, all_time: bool) -> Iterator
     if problem.discrete:
         yield Query("boundary", "boundary", _jumps_out)
         return
-    for state in range(len(problem.states)):
+    for state in range(len(problem.coordinates)):
         for side in ("low", "high"):
             yield Query(f"boundary-x{state + 1}-{side}", "boundary", partial(_leaves_by_face, state, side == "high"))
     for index, inequality in enumerate(problem.domain_inequalities, 1):
@@ -169,7 +169,7 @@ def _jumps_across(setting: Setting) -> str:
 def _starts_outside(region: Region, setting: Setting) -> str:
     """A state that the region does not limit ranges over the domain."""
     setting.in_region(region)
-    for state, own, whole in zip(setting.states, region.box, setting.problem.domain):
+    for state, own, whole in zip(setting.states, region.box, setting.problem.box):
         if not (own or region.ball or region.zonotope):
             setting.within(state, whole)
     return setting.outside(setting.states.__getitem__)
@@ -182,7 +182,7 @@ def _jumps_out(setting: Setting) -> str:
 
 def _leaves_by_face(state: int, high: bool, setting: Setting) -> str:
     setting.moving("<=")
-    setting.script.require(f"(= {setting.states[state]} {setting.bounds(setting.problem.domain[state])[high]})")
+    setting.script.require(f"(= {setting.states[state]} {setting.bounds(setting.problem.box[state])[high]})")
     return f"({'>=' if high else '<='} {setting.flow(state)} 0.0)"
 
 

@@ -10,8 +10,8 @@ from barricert_checker.smt.conditions import Query, list_queries, variables
 from barricert_checker.smt.script import OutOfTime
 from barricert_checker.smt.solver import Solver
 from barricert_checker.smt.terms import Inexpressible
-from barricert_formats.graph import Network
-from barricert_formats.problem import Problem
+from barricert_formats.model.graph import Network
+from barricert_formats.model.problem import Problem
 from barricert_formats.wording import listed
 
 _FIRST_TURN = 0.5  # seconds

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from barricert_checker.smt.script import Script, number, total, weighted
-from barricert_formats.graph import Affine, Apply, Graph, Input, Node, Product, needed, operands
+from barricert_formats.model.graph import Affine, Apply, Graph, Input, Node, Product, needed, operands
 
 
 class Inexpressible(Exception):

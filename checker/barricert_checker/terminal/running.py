@@ -10,9 +10,9 @@ from typing import NoReturn
 
 import click
 
-from barricert_checker.jobs import ONE_THREAD
 from barricert_checker.result import FAULT, Result, failure
 from barricert_checker.terminal import streams
+from barricert_checker.workers.jobs import ONE_THREAD
 from barricert_formats.errors import InputError
 
 

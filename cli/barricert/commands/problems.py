@@ -14,7 +14,7 @@ from barricert_checker.terminal import flags
 from barricert_checker.terminal.progress import progress_line
 from barricert_checker.terminal.streams import remark, say
 from barricert_formats.errors import InputError
-from barricert_formats.output import require_writable, write_file
+from barricert_formats.store.output import require_writable, write_file
 from barricert_formats.wording import printable, quoted
 
 
@@ -23,8 +23,8 @@ from barricert_formats.wording import printable, quoted
 def show(path: Path) -> int:
     """Print the problem as it was understood."""
     from barricert.api import load_problem
-    from barricert_checker.checking import screen
-    from barricert_formats.describe import describe
+    from barricert_checker.proving import screen
+    from barricert_formats.convert.describe import describe
 
     problem = load_problem(path)
     say(describe(problem))
@@ -62,7 +62,7 @@ def plot(source: Path, output: Path, axes: str | None, at: Sequence[str], time_l
 @click.option("-o", "--output", type=flags.PATH, required=True, metavar="PROBLEM", help="The problem file to write.")
 def import_(config: Path, output: Path) -> int:
     """Convert CONFIG, a FOSSIL 2 barrier configuration in YAML, to a problem file."""
-    from barricert_formats.fossil import import_fossil
+    from barricert_formats.convert.fossil import import_fossil
 
     require_writable(output, [config])
     text, notes = import_fossil(config)

@@ -10,7 +10,7 @@ from unicodedata import normalize
 
 from barricert_formats.binary_file import read_file
 from barricert_formats.errors import InputError
-from barricert_formats.text_file import decode
+from barricert_formats.typed.text_file import decode
 
 FORMAT = 1
 SCOPES = ("while-in-domain", "all-time")  # the weaker first

@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from barricert_formats.certificate import ATTEMPT, BARRIER, INCOMING, PROBLEM, PROOF, STAGE_PREFIX
 from barricert_formats.errors import InputError
+from barricert_formats.store.certificate import ATTEMPT, BARRIER, INCOMING, PROBLEM, PROOF, STAGE_PREFIX
 
 _PARTS = frozenset({PROBLEM, BARRIER, PROOF})
 

@@ -10,7 +10,7 @@ from barricert.gate.examining import Examined, examine_all
 from barricert.gate.finding import find_certificates
 from barricert_checker.result import FAULT, Result
 from barricert_checker.settings import Settings
-from barricert_formats.output import require_writable, write_file
+from barricert_formats.store.output import require_writable, write_file
 
 _CLAIMED = {
     "states": "the states",

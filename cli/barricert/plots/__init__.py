@@ -6,7 +6,7 @@ from pathlib import Path
 from barricert_checker.result import Result
 from barricert_checker.settings import Settings
 from barricert_formats.errors import InputError
-from barricert_formats.output import require_writable, write_file
+from barricert_formats.store.output import require_writable, write_file
 
 __all__ = ["plot"]
 

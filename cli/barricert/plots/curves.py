@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from barricert_checker.search.shapes import Shape
-from barricert_checker.search.system import System
-from barricert_checker.search.trajectories import Steps, simulate
+from barricert_checker.simulation.shapes import Shape
+from barricert_checker.simulation.system import System
+from barricert_checker.simulation.trajectories import Steps, simulate
 
 _COUNT = 12
 _LONGEST = 7.0  # radii of the domain. More would fill the picture with one oscillation

@@ -14,7 +14,7 @@ from barricert.plots.curves import Curve, sample_curves
 from barricert.plots.plane import Plane
 from barricert.plots.regions import View
 from barricert.plots.subject import Subject
-from barricert_checker import checking
+from barricert_checker import proving
 from barricert_formats.wording import counted, shortened
 
 _WIDTH, _LEFT, _RIGHT = 7.2, 0.95, 0.35  # inches, as are all lengths here
@@ -34,7 +34,7 @@ _BROKEN = {
 def picture(subject: Subject, plane: Plane, kind: str, *, titled: bool = True) -> bytes:
     """The bytes of a file of that kind: png, svg or pdf."""
     problem, output = subject.files.problem, io.BytesIO()
-    with style.applied(shortened(problem.name) + "".join(map(shortened, problem.states))):
+    with style.applied(shortened(problem.name) + "".join(map(shortened, problem.coordinates))):
         draw(subject, plane, titled).savefig(output, format=kind, metadata=_UNDATED[kind])
     return output.getvalue()
 
@@ -47,8 +47,8 @@ def draw(subject: Subject, plane: Plane, titled: bool) -> Figure:
     figure = Figure()
     axes = figure.add_axes((0, 0, 1, 1))
     entries = _layers(axes, view, subject, curves)
-    axes.set(xlim=view.corners[:, 0], ylim=view.corners[:, 1], ylabel=shortened(problem.states[plane.up]))
-    axes.set_xlabel(_time_label(subject) if plane.across is None else shortened(problem.states[plane.across]))
+    axes.set(xlim=view.corners[:, 0], ylim=view.corners[:, 1], ylabel=shortened(problem.coordinates[plane.up]))
+    axes.set_xlabel(_time_label(subject) if plane.across is None else shortened(problem.coordinates[plane.across]))
 
     name = shortened(problem.name)
     lines = [(name, min(14, style.fitting_size(name, _WIDTH - _LEFT - _RIGHT)), "bold", style.INK)] if titled else []
@@ -93,8 +93,8 @@ def notes(subject: Subject, plane: Plane) -> list[str]:
     """What a reader has to know so as not to be misled."""
     problem, said = subject.files.problem, []
     if plane.is_slice:
-        title = " ".join(filter(None, [f"A slice of {len(problem.states):,} states", plane.purpose]))
-        where = plane.equations(problem.states, subject.system.radius)
+        title = " ".join(filter(None, [f"A slice of {len(problem.coordinates):,} states", plane.purpose]))
+        where = plane.equations(problem.coordinates, subject.system.radius)
         said += [f"{title}:  {where}"] if len(title + where) + 3 <= _COLUMNS else [f"{title}:", where]
         said.append("Flow and trajectories are projected, so they may seem to cross sets and levels.")
     if problem.disturbances:
@@ -111,7 +111,7 @@ def _layers(axes: Axes, view: View, subject: Subject, curves: Sequence[Curve]) -
     entries += layers.flow(axes, view, system)
     entries += layers.trajectories(axes, view, curves, system.problem.discrete)
     if certificate is not None and subject.proof is not None:
-        leaves = checking.cells(certificate.problem, certificate.network, subject.proof)
+        leaves = proving.cells(certificate.problem, certificate.network, subject.proof)
         entries += layers.cells(axes, view, leaves.get("flow", ()), system)
     if subject.failure is not None:
         entries += layers.failure(axes, view, subject.failure, system.problem.discrete)

@@ -15,8 +15,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from barricert.plots import style
 from barricert.plots.curves import Curve
 from barricert.plots.regions import Grid, View, section, shadow
-from barricert_checker.search.shapes import Shape
-from barricert_checker.search.system import System
+from barricert_checker.simulation.shapes import Shape
+from barricert_checker.simulation.system import System
 
 Cell = tuple[Sequence[float], Sequence[float], bool]  # low, high, and whether its leaf claims it empty
 

@@ -10,9 +10,9 @@ from barricert.plots.figure import headline, notes, picture
 from barricert.plots.plane import Plane
 from barricert.plots.subject import Subject
 from barricert_checker.terminal.report import Row, counterexample_rows
-from barricert_formats.certificate import digest
-from barricert_formats.describe import describe
-from barricert_formats.problem import Problem
+from barricert_formats.convert.describe import describe
+from barricert_formats.model.problem import Problem
+from barricert_formats.store.certificate import digest
 from barricert_formats.wording import counted, printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -8,10 +8,10 @@ from itertools import combinations, product
 import numpy as np
 
 from barricert.plots.plane import Plane, upright
-from barricert_checker.search.shapes import Shape
-from barricert_checker.search.system import System
+from barricert_checker.simulation.shapes import Shape
+from barricert_checker.simulation.system import System
 from barricert_formats.errors import InputError
-from barricert_formats.problem import Problem
+from barricert_formats.model.problem import Problem
 from barricert_formats.wording import listed, quoted, suggestion
 
 Axes = tuple[int, int]
@@ -25,8 +25,8 @@ def read_choice(
     if axes is not None:
         names = axes.split(",") if isinstance(axes, str) else axes
         chosen = [_position(problem, "--axes", name) for name in names]
-        if len(chosen) != min(2, len(problem.states)) or len(set(chosen)) < len(chosen):
-            raise InputError(f"--axes: give two different states, such as {','.join(problem.states[:2])}")
+        if len(chosen) != min(2, len(problem.coordinates)) or len(set(chosen)) < len(chosen):
+            raise InputError(f"--axes: give two different states, such as {','.join(problem.coordinates[:2])}")
         pair = (chosen[0], chosen[-1])
     held = {}
     for name, value in (at or {}).items():
@@ -37,7 +37,7 @@ def read_choice(
         if not isinstance(value, int | float | np.number) or math.isnan(value) or not low <= value <= high:
             raise InputError(f"--at: {name} = {value!r} is not in the domain. Give a number from {low:g} to {high:g}")
         held[index] = float(value)
-    if held and len(problem.states) - len(held) < 2:
+    if held and len(problem.coordinates) - len(held) < 2:
         raise InputError("--at: the picture needs two states for its axes. Give values only to the other states")
     return pair, held
 
@@ -62,10 +62,10 @@ def choose_plane(system: System, axes: Axes | None, held: Mapping[int, float], f
 
 
 def _position(problem: Problem, flag: str, name: str) -> int:
-    if name.strip() not in problem.states:
-        mend = suggestion(name, problem.states) or f"The states are {listed(problem.states)}"
+    if name.strip() not in problem.coordinates:
+        mend = suggestion(name, problem.coordinates) or f"The states are {listed(problem.coordinates)}"
         raise InputError(f"{flag}: unknown state {quoted(name)}. {mend}")
-    return problem.states.index(name.strip())
+    return problem.coordinates.index(name.strip())
 
 
 def _nearest_sets(system: System) -> tuple[Shape, Shape, np.ndarray, np.ndarray]:

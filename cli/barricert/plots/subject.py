@@ -9,20 +9,28 @@ from pathlib import Path
 import numpy as np
 
 from barricert.plots.curves import Curve
-from barricert_checker.auditing import annotated, audit, decide_in_time
-from barricert_checker.checking import screen
+from barricert_checker.proving import screen
 from barricert_checker.result import Result
 from barricert_checker.search.layers import Program, compile_graph
-from barricert_checker.search.system import System
 from barricert_checker.settings import Settings
-from barricert_formats.certificate import ATTEMPT, BARRIER, PROBLEM, TRAJECTORY, Certificate, current, read_certificate
+from barricert_checker.simulation.system import System
+from barricert_checker.verdict import annotated, audit, decide_in_time
 from barricert_formats.errors import InputError
-from barricert_formats.problem import Problem
-from barricert_formats.problem_file import read_problem
-from barricert_formats.proof import Proof
-from barricert_formats.text_file import read_text
-from barricert_trainer.failure.stored import simulate_again
-from barricert_trainer.falsify import Trajectory, falsify
+from barricert_formats.model.problem import Problem
+from barricert_formats.model.proof import Proof
+from barricert_formats.problem.reader import read_problem
+from barricert_formats.store.certificate import (
+    ATTEMPT,
+    BARRIER,
+    PROBLEM,
+    TRAJECTORY,
+    Certificate,
+    current,
+    read_certificate,
+)
+from barricert_formats.typed.text_file import read_text
+from barricert_trainer.simulation.falsify import Trajectory, falsify
+from barricert_trainer.simulation.stored import simulate_again
 
 
 @dataclass(frozen=True)
@@ -98,7 +106,7 @@ def _checked(files: Files, certificate: Certificate, system: System, settings: S
         result, proof = audit(certificate, settings)
     found, failure = result.counterexample, None
     if found is not None:
-        failure = Curve(np.zeros(1), np.array([[found.state[name] for name in files.problem.states]]))
+        failure = Curve(np.zeros(1), np.array([[found.state[name] for name in files.problem.coordinates]]))
     return Subject(files, system, result, proof, failure)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 
-from barricert_formats.builder import HALF, ONE, ZERO
+from barricert_formats.model.builder import HALF, ONE, ZERO
 from barricert_formats.onnx.call import Call, Operator, alike, require
 from barricert_formats.onnx.scalars import Scalars
 from barricert_formats.onnx.tensor import Scalar, Tensor, Type, stretch

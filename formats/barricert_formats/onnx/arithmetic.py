@@ -5,8 +5,8 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import partial, reduce
 
-from barricert_formats.builder import ONE, ZERO
 from barricert_formats.errors import InputError
+from barricert_formats.model.builder import ONE, ZERO
 from barricert_formats.onnx.call import Call, Operator, alike, known, require
 from barricert_formats.onnx.scalars import Scalars
 from barricert_formats.onnx.tensor import DYNAMIC, INTEGERS, REALS, Scalar, Tensor, Type, stretch

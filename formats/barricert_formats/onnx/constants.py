@@ -2,8 +2,8 @@
 
 from fractions import Fraction
 
-from barricert_formats.builder import ONE, ZERO
 from barricert_formats.errors import InputError
+from barricert_formats.model.builder import ONE, ZERO
 from barricert_formats.onnx.call import Call, Operator, known, require
 from barricert_formats.onnx.tensor import DYNAMIC, INTEGERS, REALS, Scalar, Tensor, Type, element_type, size
 

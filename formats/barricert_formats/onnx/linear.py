@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from functools import reduce
 
-from barricert_formats.builder import ZERO
 from barricert_formats.errors import InputError
+from barricert_formats.model.builder import ZERO
 from barricert_formats.onnx.call import Call, Operator, require
 from barricert_formats.onnx.tensor import (
     Batch,

@@ -9,7 +9,7 @@ from typing import Any
 from barricert_formats import limits
 from barricert_formats.binary_file import read_file
 from barricert_formats.errors import InputError
-from barricert_formats.graph import Affine, Apply, Network, Node, Product, needed
+from barricert_formats.model.graph import Affine, Apply, Network, Node, Product, needed
 from barricert_formats.onnx import activations, arithmetic, constants, layout, linear, statistics
 from barricert_formats.onnx.call import Call, Operator, require
 from barricert_formats.onnx.protobuf import decode, quoted

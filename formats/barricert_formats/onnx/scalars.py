@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 from barricert_formats import limits
-from barricert_formats.builder import ONE, ZERO, Builder, Rational
 from barricert_formats.errors import InputError
-from barricert_formats.graph import Affine, Apply
+from barricert_formats.model.builder import ONE, ZERO, Builder, Rational
+from barricert_formats.model.graph import Affine, Apply
 from barricert_formats.onnx.tensor import Scalar
 
 _NODE_COST = 6  # making a node takes about as long as adding this many terms to a sum

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial, reduce
 
-from barricert_formats.builder import ONE, ZERO
 from barricert_formats.errors import InputError
+from barricert_formats.model.builder import ONE, ZERO
 from barricert_formats.onnx.call import Call, Operator, alike, axes_of, axis_of, require
 from barricert_formats.onnx.constants import cast
 from barricert_formats.onnx.scalars import Scalars

@@ -1,0 +1,1 @@
+"""Enclosures of a graph's nodes on a cell."""

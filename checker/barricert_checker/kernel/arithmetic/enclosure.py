@@ -1,0 +1,66 @@
+"""Enclosing the nodes of a graph on a cell."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from math import inf, lcm
+from time import monotonic
+
+from barricert_checker.kernel.arithmetic.form import Form, combine, from_interval, most_terms, multiply
+from barricert_checker.kernel.arithmetic.interval import Grid, Interval, Undefined
+from barricert_checker.kernel.arithmetic.relaxation import apply
+from barricert_formats.model.graph import Affine, Apply, Input, Node, Product, needed
+
+Cell = tuple[Interval, ...]
+
+_LARGEST_BITS = 8192  # of a value's integer part
+
+
+class Encloser:
+    """A graph, a precision and a deadline. What does not depend on the cell is worked out once."""
+
+    def __init__(self, graph: Sequence[Node], grid: Grid, deadline: float = inf) -> None:
+        self.graph, self.grid, self.deadline = graph, grid, deadline
+        self._sums: dict[int, tuple[list[int], int]] = {}
+        self._orders: dict[tuple[int, ...], list[int]] = {}
+
+    def enclose(
+        self, outputs: tuple[int, ...], cell: Cell = (), order: int = 1, factors: Mapping[int, int] | None = None
+    ) -> list[Form]:
+        """Forms for these nodes, which are then defined on all of the cell. Otherwise raises Undefined.
+
+        Variable i has factor i. `factors` gives each of some function nodes a further factor of its own.
+        """
+        if outputs not in self._orders:
+            self._orders[outputs] = needed(self.graph, outputs)
+        grid, allowance = self.grid, most_terms(self.grid.precision, order)
+        forms: dict[int, Form] = {}
+        for position in self._orders[outputs]:
+            node = self.graph[position]
+            if isinstance(node, Affine):
+                if position not in self._sums:
+                    self._sums[position] = integers((*node.weights, node.offset))
+                weights, denominator = self._sums[position]
+                parts = zip(weights, map(forms.__getitem__, node.sources))
+                form = combine(parts, weights[-1] * grid.one, denominator)
+            elif isinstance(node, Product):
+                form = multiply(grid, forms[node.left], forms[node.right], order)
+            elif isinstance(node, Apply):
+                form = apply(grid, node.function, forms[node.argument], factors.get(position) if factors else None)
+            elif isinstance(node, Input):
+                form = from_interval(cell[node.index], node.index)
+            else:
+                form = from_interval(grid.pi())
+            allowance -= len(form.terms)
+            if allowance < 0 or (abs(form.center) + form.error).bit_length() > _LARGEST_BITS + grid.precision:
+                raise Undefined("a value is too large, or the forms have too many terms")
+            if monotonic() > self.deadline:
+                raise TimeoutError
+            forms[position] = form
+        return [forms[output] for output in outputs]
+
+
+def integers(numbers: Iterable[Fraction | float]) -> tuple[list[int], int]:
+    """The numbers, exactly, as numerators over one denominator."""
+    ratios = [number.as_integer_ratio() for number in numbers]
+    common = lcm(*[denominator for _, denominator in ratios])
+    return [numerator * (common // denominator) for numerator, denominator in ratios], common

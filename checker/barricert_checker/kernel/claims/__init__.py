@@ -1,0 +1,1 @@
+"""From a problem and its networks to obligations. Only a claim knows its own kind."""

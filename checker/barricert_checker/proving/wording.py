@@ -1,0 +1,60 @@
+"""Obligations, cells and exact constants in words."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from barricert_checker.kernel.arithmetic.enclosure import Cell
+from barricert_checker.kernel.arithmetic.interval import Grid
+from barricert_checker.kernel.audit import Audit, Rejection
+from barricert_checker.kernel.claims.obligation import Obligation
+from barricert_formats.model.approximate import nearest
+from barricert_formats.model.graph import Affine, Apply, Node, Product, needed
+from barricert_formats.model.numerals import numeral
+
+_SHOWN_VARIABLES = 8
+_LONGEST_CONSTANT = 10_000
+
+
+def demand(obligation: Obligation) -> str:
+    """What the obligation asks for, after its name."""
+    return f"{obligation.name} ({obligation.condition.demand})"
+
+
+def region(obligation: Obligation, low: Sequence[float], high: Sequence[float]) -> str:
+    ranges = [
+        f"{name} = {a:.6g}" if f"{a:.6g}" == f"{b:.6g}" else f"{name} in [{a:.6g}, {b:.6g}]"
+        for name, a, b in zip(obligation.names, low, high)
+    ]
+    return ", ".join(ranges[:_SHOWN_VARIABLES]) + ", ..." * (len(ranges) > _SHOWN_VARIABLES) or "its one point"
+
+
+def corners(cell: Cell, grid: Grid) -> tuple[list[float], list[float]]:
+    """The cell's lowest and highest corner, in the nearest floats."""
+    low, high = ([nearest(Fraction(ends[side], grid.one)) for ends in cell] for side in (0, 1))
+    return low, high
+
+
+def explain_rejection(audit: Audit, obligation: Obligation, rejection: Rejection) -> str:
+    one, outcome = audit.encloser.grid.one, rejection.outcome
+    low, high = corners(rejection.cell, audit.encloser.grid)
+    cause = outcome if isinstance(outcome, str) else f"the best bound is {nearest(Fraction(outcome, one)):.3g}"
+    return f"{demand(obligation)} is not shown for {region(obligation, low, high)}: {cause}"
+
+
+def exact(graph: Sequence[Node], constant: int) -> str:
+    """A constant node as an expression of the problem file's language."""
+    texts: dict[int, str] = {}
+    for position in needed(graph, [constant]):
+        node = graph[position]
+        if isinstance(node, Affine):
+            parts = [f"{numeral(weight)}*({texts[source]})" for weight, source in zip(node.weights, node.sources)]
+            text = " + ".join(parts + [numeral(node.offset)] * bool(node.offset or not parts))
+        elif isinstance(node, Product):
+            text = f"({texts[node.left]})*({texts[node.right]})"
+        elif isinstance(node, Apply):
+            opening = {"reciprocal": "1/(", "relu": "max(0, "}.get(node.function, f"{node.function}(")
+            text = f"{opening}{texts[node.argument]})"
+        else:
+            text = "pi"
+        texts[position] = text[:_LONGEST_CONSTANT].replace("*(pi)", "*pi")
+    return texts[constant]

@@ -1,0 +1,1 @@
+"""A problem in floats: its sets, its flow and its runs."""

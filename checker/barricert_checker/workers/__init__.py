@@ -1,0 +1,1 @@
+"""Processes, Dask clusters and deadlines."""

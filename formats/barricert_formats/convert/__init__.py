@@ -1,0 +1,1 @@
+"""Other tools' formats, and the writers of problems and networks."""

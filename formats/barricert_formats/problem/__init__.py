@@ -1,0 +1,1 @@
+"""From standard TOML and its expressions to a Problem. Trusted."""

@@ -1,0 +1,142 @@
+"""The values of a TOML file, each able to say where it stands and what is wrong with its shape."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from barricert_formats.errors import InputError
+from barricert_formats.problem.expression.names import identity
+from barricert_formats.typed.toml_layout import KeyPath, Layout, edited
+from barricert_formats.wording import listed, quoted, shortened, suggestion
+
+TOP_KEYS = (
+    *("format", "name", "states", "time"),
+    *("parameters", "disturbances", "controllers", "definitions", "dynamics", "domain", "initial", "unsafe"),
+)
+SHAPES = ("box", "ball", "zonotope")
+
+_TOML_MENDS = {
+    "twice": "Merge the two tables",
+    "overwrite": "Give each key and table once, and start each further set with its own [[header]]",
+    "mutate": "Give a table either in braces or under a header, not both",
+    "\\": "Write plain text such as sin(theta), and a path with /",
+    "Illegal character": "Remove that character",
+    "invalid character": "Remove that character",
+}
+
+
+class _Decimal(str):
+    """A TOML float, as it was written."""
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A value of the file, with the keys that lead to it."""
+
+    layout: Layout
+    path: KeyPath
+    value: Any
+
+    def place(self) -> str:
+        return self.layout.place(self.path)
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.place()}: {message}")
+
+    def find(self, path: KeyPath) -> "Entry":
+        """The entry that a path in standard spelling leads to, or the last one on the way."""
+        entry = self
+        for key in path:
+            if isinstance(entry.value, list):
+                entry = entry.child(key if isinstance(key, int) else 0)
+            if isinstance(entry.value, dict) and isinstance(key, str):
+                written = next((other for other in entry.value if _folded(other) == _folded(key)), None)
+                if written is None:
+                    break
+                entry = entry.child(written)
+        return entry
+
+    def child(self, key: str | int) -> "Entry":
+        return Entry(self.layout, (*self.path, key), self.value[key])
+
+    def wrong(self, wanted: str) -> InputError:
+        kinds = {dict: "a table", list: "a list", str: "text", bool: "true or false", int: "a number"}
+        found = "a number" if isinstance(self.value, _Decimal) else kinds.get(type(self.value), "a date")
+        return self.error(f"this is {found}. Write {wanted}")
+
+    def formula(self) -> str:
+        if isinstance(self.value, bool) or not isinstance(self.value, str | int):
+            raise self.wrong("a number, or an expression in quotes")
+        return str(self.value)
+
+    def formulas(self, wanted: str) -> list[str]:
+        if isinstance(self.value, list) and {int, str, _Decimal}.issuperset(map(type, self.value)):
+            return list(map(str, self.value))
+        return [item.formula() for item in self.items(wanted)]
+
+    def string(self, wanted: str) -> str:
+        if type(self.value) is not str:
+            raise self.wrong(wanted)
+        return self.value
+
+    def items(self, wanted: str) -> list["Entry"]:
+        if not isinstance(self.value, list):
+            raise self.wrong(wanted)
+        return [self.child(index) for index in range(len(self.value))]
+
+    def one_or_more(self) -> list["Entry"]:
+        return self.items("") if isinstance(self.value, list) else [self]
+
+    def table(self, wanted: str) -> dict[str, "Entry"]:
+        if isinstance(self.value, list) and len(self.value) == 1 and isinstance(self.value[0], dict):
+            return self.child(0).table(wanted)
+        if not isinstance(self.value, dict):
+            raise self.wrong(wanted)
+        seen: dict[str, str] = {}
+        for key in self.value:
+            first = seen.setdefault(_folded(key), key)
+            if first != key:
+                raise self.child(key).error(
+                    f"{quoted(first)} and {quoted(key)} differ only in case or typeface. "
+                    "Spell them alike if they mean the same, and rename one if not"
+                )
+        return {key: self.child(key) for key in self.value}
+
+    def fields(self, wanted: str, known: Sequence[str], required: Iterable[str] = ()) -> dict[str, "Entry"]:
+        """A table with fixed keys, in any case."""
+        fields = {key.lower(): entry for key, entry in self.table(wanted).items()}
+        for key, entry in fields.items():
+            if key not in known:
+                raise entry.unknown_key("key", known)
+        for key in required:
+            if key not in fields:
+                raise self.error(f"'{key}' is missing. Write {wanted}")
+        return fields
+
+    def unknown_key(self, noun: str, known: Sequence[str]) -> InputError:
+        key = str(self.path[-1])
+        mend = suggestion(key, known) or f"The {noun}s are {listed(known)}"
+        if len(self.path) > 1 and key.lower() in TOP_KEYS:
+            mend = "Move it above the first table"
+        elif len(self.path) == 2 and key.lower() in SHAPES:
+            mend = "Put it under [[initial]] or [[unsafe]]. A round domain is written with `where`"
+        return self.error(f"unknown {noun} {quoted(key)}. {mend}")
+
+
+def load(layout: Layout) -> Entry:
+    """The whole file."""
+    try:
+        values = tomllib.loads(edited(layout.text, layout.edits), parse_float=_Decimal)
+    except tomllib.TOMLDecodeError as error:
+        cause, _, position = str(error).rpartition(" (at ")
+        found = re.match(r"line (\d+)", position)
+        line = found[1] if found else layout.line(len(layout.text) - 1)
+        mend = next((mend for sign, mend in _TOML_MENDS.items() if sign in cause), "Write key = value")
+        raise InputError(f"{layout.source}:{line}: this is not valid TOML: {shortened(cause)}. {mend}") from None
+    return Entry(layout, (), values)
+
+
+def _folded(key: str) -> str:
+    return (key if key.isascii() else identity(key) or key).lower()

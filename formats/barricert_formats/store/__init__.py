@@ -1,0 +1,1 @@
+"""Certificate folders: reading them, and replacing them safely."""

@@ -1,0 +1,135 @@
+"""The certificate folder: what it holds, its digests, and reading it. `staging` writes it."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from hashlib import sha256
+from pathlib import Path
+
+from barricert_formats.errors import InputError
+from barricert_formats.model.graph import Network
+from barricert_formats.model.problem import Problem
+from barricert_formats.model.proof import Proof
+from barricert_formats.onnx import read_network
+from barricert_formats.problem.reader import read_problem
+from barricert_formats.store.proof_file import read_proof
+
+PROBLEM, BARRIER, PROOF = "problem.toml", "barrier.onnx", "proof.json"
+ATTEMPT, TRAJECTORY = "attempt", "trajectory.csv"
+INCOMING = ".incoming"  # a whole new certificate, while its files replace the old ones
+STAGE_PREFIX = ".barricert-stage-"
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """A claim, and the proof that came with it, as read."""
+
+    problem: Problem
+    network: Network
+    proof: Proof | None = None
+    unread: str | None = None  # why a proof that was expected is not there
+    warnings: tuple[str, ...] = ()
+
+    def digests(self) -> dict[str, str]:
+        """Of the bytes that were parsed, and not of a second reading, which might find others."""
+        named = {name: digest(data) for name, data in self.problem.files.items()} | {BARRIER: self.network.digest}
+        return dict(sorted(named.items()))
+
+    def changed(self) -> list[str]:
+        """The files that differ from those that the proof was made for."""
+        if self.proof is None:
+            return []
+        now, then = self.digests(), self.proof.digests
+        return [name for name in sorted({*now, *then}) if now.get(name) != then.get(name)]
+
+
+def digest(data: bytes) -> str:
+    return sha256(data).hexdigest()
+
+
+def read_certificate(folder: Path, proof: Path | None = None) -> Certificate:
+    """Read a folder, with its own proof or another. Only a proof may be missing or broken."""
+    with locked(folder, shared=True):
+        place = current(folder)
+        _require_parts(place)
+        certificate = with_proof(
+            Certificate(read_problem(place / PROBLEM), read_network(place / BARRIER)), proof or place / PROOF
+        )
+    if place == folder:
+        return certificate
+    note = f"a `train` was cut short in {folder}, so its whole certificate was read from {place}. Train again to finish"
+    return replace(certificate, warnings=(note,))
+
+
+def read_pair(problem: Path, barrier: Path, proof: Path | None = None) -> Certificate:
+    if problem.suffix.lower() == ".onnx" and barrier.suffix.lower() != ".onnx":
+        raise InputError(f"{problem}: the problem file comes first, and the ONNX file second. Swap the two")
+    return with_proof(Certificate(read_problem(problem), read_network(barrier)), proof)
+
+
+def problem_path(path: Path) -> Path:
+    """The problem file of a folder that holds one, and otherwise the path itself."""
+    return current(path) / PROBLEM if _has(current(path), PROBLEM) else path
+
+
+def barrier_path(path: Path) -> Path:
+    """The barrier of a certificate's folder, or failing that of its last attempt. A file is its own."""
+    if not os.path.isdir(path):
+        return path
+    for place in (current(path), current(path / ATTEMPT)):
+        if _has(place, BARRIER):
+            return place / BARRIER
+    raise InputError(f"{path}: this folder holds no {BARRIER}. Give one that `train` wrote, or an ONNX file")
+
+
+def with_proof(certificate: Certificate, path: Path | None) -> Certificate:
+    if path is None:
+        return certificate
+    if not os.path.lexists(path):
+        return replace(certificate, proof=None, unread=f"there is no {path}")
+    try:
+        return replace(certificate, proof=read_proof(path), unread=None)
+    except InputError as error:
+        return replace(certificate, proof=None, unread=str(error))
+
+
+def current(folder: Path) -> Path:
+    """Where the folder's files are whole: in it, unless a crash cut their replacement short."""
+    incoming = folder / INCOMING
+    return incoming if os.path.isdir(incoming) and not os.path.islink(incoming) else folder
+
+
+@contextmanager
+def locked(folder: Path, *, shared: bool = False, wait: bool = True) -> Iterator[bool]:
+    """Keep other runs out of a folder, and tell whether that worked. Some systems have no such locks."""
+    with ExitStack() as stack:
+        held = False
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError, ValueError):
+                descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+                stack.callback(os.close, descriptor)
+                fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB))
+                held = True
+        yield held
+
+
+def _has(folder: Path, name: str) -> bool:
+    return os.path.lexists(folder / name)
+
+
+def _require_parts(folder: Path) -> None:
+    if not os.path.exists(folder):
+        raise InputError(f"{folder}: no such folder. Give a certificate's folder, or a problem file and an ONNX file")
+    if not os.path.isdir(folder):
+        mend = "its folder" if _has(folder.parent, PROOF) else "a certificate's folder"
+        raise InputError(f"{folder}: this is one file. Give {mend}, or a problem file and then an ONNX file")
+    missing = [name for name in (PROBLEM, BARRIER) if not _has(folder, name)]
+    if missing:
+        mend = "Write one with `barricert train PROBLEM -o DIR`"
+        if _has(folder, ATTEMPT):
+            mend = f"The last `train` proved nothing: what it found is in {folder / ATTEMPT}"
+        raise InputError(f"{folder}: not a certificate, as it has no {' and no '.join(missing)}. {mend}")

@@ -1,0 +1,94 @@
+"""Which files of a folder `train` wrote, and so may replace.
+
+In a certificate those are the files whose digests proof.json lists. Where that would mislead, a manifest lists them:
+in attempt/, which has no proof, and where a certificate was written around a user's own problem or controller.
+"""
+
+import json
+import os
+from collections.abc import Mapping
+from hashlib import file_digest
+from pathlib import Path
+
+from barricert_formats.errors import InputError
+from barricert_formats.problem.reader import read_problem
+from barricert_formats.store.certificate import BARRIER, PROBLEM, PROOF, digest
+from barricert_formats.store.proof_file import read_proof
+from barricert_formats.typed.text_file import read_text
+
+MANIFEST = ".barricert.json"
+_FORMAT = 1
+_PRODUCER = b"\x12\x09barricert"  # ONNX's field producer_name, near the start of each network that train writes
+
+
+def recorded(folder: Path) -> dict[str, str | None]:
+    """The files that train wrote here, each with its digest then, or None where any content may be replaced."""
+    names: dict[str, str | None] = {}
+    if _exported_by_train(folder / BARRIER):
+        names = {BARRIER: None, PROOF: None}  # even if that proof is damaged
+    listed: Mapping[str, str] = {PROBLEM: ""} if names else {}  # with no digest to go by, it counts as edited
+    try:
+        if os.path.isfile(folder / PROOF):
+            listed = read_proof(folder / PROOF).digests
+            names[PROOF] = None
+    except InputError:
+        pass
+    if os.path.lexists(folder / MANIFEST):
+        listed = _read_manifest(folder / MANIFEST)
+        names[MANIFEST] = None
+    plain = {name: value for name, value in listed.items() if name == os.path.basename(name) and "\0" not in name}
+    return {**plain, **names}
+
+
+def is_ours(path: Path, written: Mapping[str, str | None]) -> bool:
+    if path.name not in written or os.path.islink(path) or not os.path.isfile(path):
+        return False
+    return written[path.name] is None or written[path.name] == stored_digest(path)
+
+
+def holds(path: Path, data: bytes) -> bool:
+    """Whether the file says the same as these bytes, so that it need not be touched."""
+    if stored_digest(path) == digest(data):
+        return True
+    try:  # a problem as the user typed it, beside the standard spelling of the same
+        problem = read_problem(path) if path.name == PROBLEM and os.path.isfile(path) else None
+    except InputError:
+        return False
+    if problem is None or problem.files[PROBLEM] != data:
+        return False
+    return all(table["onnx"] in problem.files for table in problem.document.get("controllers", ()))
+
+
+def stored_digest(path: Path) -> str | None:
+    try:
+        if path.suffix in (".toml", ".csv"):
+            return digest(read_text(path)[0].encode())
+        if os.path.isfile(path):
+            with open(path, "rb") as file:
+                return file_digest(file, "sha256").hexdigest()
+    except (OSError, InputError):
+        pass
+    return None
+
+
+def dump_manifest(files: Mapping[str, bytes]) -> bytes:
+    written = {name: digest(data) for name, data in sorted(files.items())}
+    return (json.dumps({"format": _FORMAT, "written": written}, indent=1) + "\n").encode()
+
+
+def _read_manifest(path: Path) -> Mapping[str, str]:
+    try:
+        document = json.loads(read_text(path)[0])
+        version, written = document["format"], document.get("written")
+        if version > _FORMAT:
+            raise InputError(f"{path}: format {version} is newer than this barricert reads. Upgrade barricert")
+        return {name: str(value) for name, value in written.items()}
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+        raise InputError(f"{path}: this list of the files that train wrote is damaged. Delete it") from None
+
+
+def _exported_by_train(path: Path) -> bool:
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        return _PRODUCER in file.read(32)

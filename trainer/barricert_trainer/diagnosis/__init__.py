@@ -1,0 +1,1 @@
+"""Why nothing was proved, and what to try."""

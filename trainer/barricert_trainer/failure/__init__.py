@@ -1,1 +1,0 @@
-"""The parts of the search for real failure. They simulate, and so prove nothing."""

@@ -1,0 +1,140 @@
+"""The search for real failure: a trajectory that runs from the initial set into the unsafe set, inside the domain."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from barricert_checker.simulation.system import System
+from barricert_checker.simulation.trajectories import Policy, Steps, advance
+from barricert_formats.model.problem import Problem
+from barricert_trainer.simulation.approach import Approach, approaches, collect, distance_to
+from barricert_trainer.simulation.confirming import confirm
+from barricert_trainer.simulation.overlap import overlap
+from barricert_trainer.simulation.steering import switching, variants
+from barricert_trainer.simulation.trajectory import Trajectory
+
+__all__ = ["Trajectory", "falsify"]
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Work is counted in steps, so that a seed's answer repeats unless the deadline cuts it short."""
+
+    starts: int
+    steps: int
+    tolerance: float
+    leads: int = 0  # how many of the nearest trajectories are improved
+    rounds: int = 0  # and how often
+    confirmations: int = 2
+
+
+_EFFORTS = (
+    Effort(starts=32, steps=16, tolerance=1e-3),
+    Effort(starts=192, steps=200, tolerance=1e-5, leads=2, rounds=8, confirmations=4),
+    Effort(starts=384, steps=1500, tolerance=1e-6, leads=5, rounds=20, confirmations=8),
+)
+_MOST_NUMBERS = 3_000_000  # states times starts times steps, in one simulation
+
+
+def falsify(problem: Problem, seed: int, deadline: float, effort: int) -> Trajectory | None:
+    """A confirmed unsafe trajectory, or None, which says nothing. `deadline` is on the clock of time.monotonic.
+
+    Effort 0 takes about 10 ms on a small problem, 1 up to a second, and 2 several.
+    """
+    system, rng = System(problem), np.random.default_rng([abs(seed), effort])
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # numbers out of range end only this search
+        return _search(system, rng, scaled_effort(system, effort), deadline)
+    return None
+
+
+def _search(system: System, rng: np.random.Generator, plan: Effort, deadline: float) -> Trajectory | None:
+    samples = initial_samples(system, rng, plan.starts)
+    for initial, points in enumerate(samples):
+        for unsafe in range(len(system.unsafe)):
+            found = overlap(system, initial, unsafe, points) if time.monotonic() < deadline else None
+            if found is not None:
+                return found
+    confirmations = plan.confirmations
+    for approach in explore(system, rng, np.vstack(samples), plan, deadline):
+        if approach.distance <= system.tolerance:
+            found, confirmations = confirm(system, approach, deadline), confirmations - 1
+            if found is not None or not confirmations or time.monotonic() > deadline:
+                return found
+    return None
+
+
+def scaled_effort(system: System, effort: int) -> Effort:
+    """Large systems get fewer trajectories, and then shorter ones."""
+    plan = _EFFORTS[min(effort, len(_EFFORTS) - 1)]
+    numbers = (_MOST_NUMBERS if effort else _MOST_NUMBERS // 500) // len(system.low)
+    starts = min(plan.starts, max(8, numbers // plan.steps))
+    return replace(plan, starts=starts, steps=min(plan.steps, max(16, numbers // starts)))
+
+
+def initial_samples(system: System, rng: np.random.Generator, count: int) -> list[np.ndarray]:
+    """For each initial set. Some face the unsafe set, as among many states no random one would."""
+    targets = np.vstack([shape.sample(rng, 2) for shape in system.unsafe[:4]])
+    samples = []
+    for shape in system.initial:
+        facing, found = shape.project(targets)
+        samples.append(np.vstack([shape.sample(rng, max(4, count // len(system.initial))), facing[found]]))
+    return samples
+
+
+def explore(
+    system: System, rng: np.random.Generator, starts: np.ndarray, plan: Effort, deadline: float
+) -> Iterator[Approach]:
+    """Near approaches to the unsafe set, from the cheapest means on."""
+    if not len(starts) or not system.unsafe:
+        return
+    distance = distance_to(system.unsafe)
+
+    def run(points: np.ndarray, w: np.ndarray | Policy, steps: int, backward: bool = False) -> Steps:
+        return collect(advance(system, points, w, steps=steps, tolerance=plan.tolerance, backward=backward), deadline)
+
+    def batches() -> Iterator[Steps]:
+        yield run(starts, system.sample_disturbances(rng, len(starts)), plan.steps)
+        if not plan.leads:
+            return
+        if system.problem.disturbances:
+            yield run(starts, switching(system, rng, len(starts)), plan.steps)
+        ends = np.vstack([shape.sample(rng, max(2, len(starts) // 2 // len(system.unsafe))) for shape in system.unsafe])
+        if len(ends) and not system.problem.discrete:
+            taken = run(ends, system.sample_disturbances(rng, len(ends)), plan.steps // 2, backward=True)
+            origins, w = _origins(system, approaches(system, taken, distance_to(system.initial), 16))
+            if len(origins):
+                yield run(origins, w, plan.steps)
+
+    leads: list[Approach] = []
+    for taken in batches():
+        nearest = approaches(system, taken, distance, max(2, plan.leads))
+        yield from nearest[:2]
+        leads = sorted(leads + nearest, key=lambda approach: approach.distance)[: plan.leads]
+        if time.monotonic() > deadline:
+            return
+    for lead in leads:
+        for _ in range(plan.rounds):
+            if time.monotonic() > deadline:
+                return
+            steps = min(2 * len(lead.steps.time) + 20, 2 * plan.steps)
+            nearest = approaches(system, run(*variants(system, rng, lead, distance), steps), distance, 1)
+            if not nearest or nearest[0].distance > lead.distance - 0.003 * abs(lead.distance):
+                break
+            lead = nearest[0]
+            yield lead
+
+
+def _origins(system: System, returns: list[Approach]) -> tuple[np.ndarray, np.ndarray]:
+    """The initial states nearest to where backward trajectories came, and the disturbances that took them there."""
+    states = np.array([approach.state for approach in returns]).reshape(-1, len(system.low))
+    w = np.array([approach.steps.disturbance[0] for approach in returns])
+    if not returns:
+        return states, w
+    owners = np.argmin([distance_to([shape])(states) for shape in system.initial], axis=0)
+    found = np.zeros(len(states), dtype=bool)
+    for owner in np.unique(owners):
+        states[owners == owner], found[owners == owner] = system.initial[owner].project(states[owners == owner])
+    return states[found], w[found]
