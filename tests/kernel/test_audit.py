@@ -30,20 +30,20 @@ def audited(made, names, trees=TREES):
 
 
 def test_the_verdict_counts_the_cells_and_the_least_room_of_what_it_rests_on():
-    result = audited(claim(), [*SAFETY, "boundary[x low]"]).conclude()
+    result = conclude(audited(claim(), [*SAFETY, "boundary[x low]"]))
     assert (result.verdict, result.scope, result.cells) == ("proved", "while-in-domain", 5)
     assert result.margins == {"initial": 0.5, "unsafe": 0.5, "flow": 1}
-    result = audited(claim(), TREES).conclude()
+    result = conclude(audited(claim(), TREES))
     assert (result.scope, result.cells, result.margins["boundary"]) == ("all-time", 7, 2)
 
 
 def test_a_conditions_margin_is_the_least_over_its_sets_and_fits_a_float():
     made = claim("1e307*(x - 1) + 0*log(x + 3)", more="[[unsafe]]\nbox = { x = [1.25, 2] }")
     trees = TREES | {"flow": (Cut(0, 0.5), TREES["flow"][1], HOLDS), "unsafe[2]": (HOLDS,), "defined": (HOLDS,)}
-    margins = audited(made, [o.name for o in made.safety], trees).conclude().margins
+    margins = conclude(audited(made, [o.name for o in made.safety], trees)).margins
     assert margins == dict.fromkeys(("initial", "unsafe", "flow"), 2.0**1000)
     made = claim(more="[[unsafe]]\nbox = { x = [1.25, 2] }")
-    assert audited(made, [*SAFETY, "unsafe[2]"], TREES | {"unsafe[2]": (HOLDS,)}).conclude().margins["unsafe"] == 0.25
+    assert conclude(audited(made, [*SAFETY, "unsafe[2]"], TREES | {"unsafe[2]": (HOLDS,)})).margins["unsafe"] == 0.25
 
 
 def test_safety_alone_never_derives_the_boundary():
@@ -65,7 +65,7 @@ def test_an_obligation_that_is_missing_or_begun_again_is_not_shown(name):
 
 
 def test_an_overhanging_start_keeps_the_scope_narrow():
-    assert audited(claim(initial="box = { x = [-3, 0.5] }"), TREES).conclude().scope == "while-in-domain"
+    assert conclude(audited(claim(initial="box = { x = [-3, 0.5] }"), TREES)).scope == "while-in-domain"
 
 
 def test_another_obligation_of_the_same_name_does_not_count():
