@@ -22,6 +22,7 @@ from barricert_checker.terminal.running import run_process
 @click.option("--save-smt", type=flags.PATH, metavar="DIR", help="Write the conditions as SMT-LIB queries.")
 @flags.all_time
 @click.option("--precision", type=int, metavar="BITS", help="Of the interval arithmetic. By default it is chosen.")
+@flags.arithmetic
 @flags.time_limit(600)
 @flags.jobs
 @flags.scheduler

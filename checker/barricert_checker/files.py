@@ -61,5 +61,7 @@ def _require_proof_name(path: Path) -> None:
 def _save_queries(certificate: Certificate, settings: Settings, folder: Path) -> None:
     from barricert_checker import smt
 
+    if certificate.network is None:
+        raise InputError("--save-smt: this proof is a tube, which SMT-LIB cannot state. Leave the flag out")
     for name, text in smt.queries(certificate.problem, certificate.network, all_time=settings.all_time).items():
         write_file(folder / f"{name}.smt2", text.encode())

@@ -52,7 +52,7 @@ class Result:
 
     problem: str | None
     verdict: str  # proved, refuted, unsafe, unknown or error
-    scope: str | None = None  # while-in-domain or all-time
+    scope: str | None = None  # while-in-domain, all-time, until-horizon, reach or reach-and-stay
     proof: str | None = None  # replayed or searched
     cells: int = 0
     seconds: Mapping[str, float] = field(default_factory=dict)
@@ -67,6 +67,7 @@ class Result:
     escape: Escape | None = None
     formula: str | None = None  # the barrier, if it is short enough to read
     control: str | None = None  # exists or written
+    laws: Mapping[str, str] | None = None  # by input, the written controller, if it is short enough to read
     time_bound: float | None = None  # until every run is in the goal
     safe_until: float | None = None  # with a horizon and no proof, the time up to which safety was shown
     remarks: tuple[str, ...] = ()  # what qualifies the verdict, and so stands beside it
@@ -100,6 +101,15 @@ class Result:
                 "counterexample": self.counterexample and vars(self.counterexample),
                 "reason": self.reason,
                 "warnings": self.warnings,
+                "arithmetic": self.arithmetic,
+                "kind": self.kind,
+                "escape": self.escape and {key: vars(self.escape)[key] for key in ("state", "time", "then_unsafe")},
+                "formula": self.formula,
+                "control": self.control,
+                "laws": self.laws,
+                "time_bound": self.time_bound,
+                "safe_until": self.safe_until,
+                "remarks": self.remarks,
             }
         )
 

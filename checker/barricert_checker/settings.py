@@ -17,15 +17,22 @@ class Settings:
     all_time: bool = False
     z3: bool = False
     precision: int | None = None
+    arithmetic: str | None = None
     time_limit: float = 600.0
     jobs: int = 1
     scheduler: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "time_limit", require_seconds(self.time_limit))
+        require_arithmetic(self.arithmetic)
         if self.precision is not None:
             bits = require_whole("--precision", self.precision, limits.MIN_PRECISION, limits.MAX_PRECISION)
             object.__setattr__(self, "precision", bits)
+
+
+def require_arithmetic(name: object) -> None:
+    if name not in (None, "batched", "mpmath"):
+        raise InputError(f"--arithmetic: unknown name {name!r}. Choose batched or mpmath")
 
 
 def require_seconds(seconds: object) -> float:

@@ -39,7 +39,7 @@ def audit(
     if flaw:  # an old proof's trees were only where the search began, so it is no news if they fell short
         warnings = tuple(warning for warning in result.warnings if not warning.endswith(_SEARCHED))
         result = replace(result, proof=result.proof and "searched", warnings=warnings)
-    result = annotated(result, problem, notes)
+    result = annotated(result, problem, notes, certificate)
     if settings.z3:
         if progress:
             progress("asking z3")
@@ -60,6 +60,8 @@ def decide_in_time(
                 certificate.problem,
                 certificate.network,
                 certificate.proof,
+                controller=certificate.controller,
+                arithmetic=settings.arithmetic,
                 replay_only=settings.replay_only,
                 all_time=settings.all_time,
                 precision=settings.precision,
@@ -76,7 +78,7 @@ def decide_in_time(
     return Result(problem=certificate.problem.name, verdict="unknown", reason=reason), None
 
 
-def annotated(result: Result, problem: Problem, notes: list[str]) -> Result:
+def annotated(result: Result, problem: Problem, notes: list[str], certificate: Certificate | None = None) -> Result:
     """The result with these warnings too, and one more if its scope leaves out what the system really does."""
     warnings = [*notes, *result.warnings]
     if result.scope == "while-in-domain":
@@ -89,6 +91,8 @@ def annotated(result: Result, problem: Problem, notes: list[str]) -> Result:
 def _with_z3(result: Result, certificate: Certificate, settings: Settings, deadline: float) -> Result:
     from barricert_checker import smt
 
+    if certificate.network is None:
+        return replace(result, warnings=(*result.warnings, "z3 was not asked, as it cannot state a tube"))
     seconds = min(deadline - time.monotonic(), max(_Z3_SHARE * settings.time_limit, _Z3_LEAST))
     all_time = settings.all_time or result.scope == "all-time"
     opinions = smt.cross_check(certificate.problem, certificate.network, all_time=all_time, time_limit=max(seconds, 0))

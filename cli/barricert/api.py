@@ -63,6 +63,7 @@ def train(
     beta1: float | None = None,
     zero_level: str | None = None,
     epochs: int | None = None,
+    arithmetic: Literal["batched", "mpmath"] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,
@@ -88,6 +89,7 @@ def train(
         beta1=beta1,
         zero_level=zero_level,
         epochs=epochs,
+        **({"arithmetic": arithmetic} if arithmetic else {}),
         jobs=jobs,
         scheduler=scheduler,
     )
@@ -109,6 +111,7 @@ def check(
     z3: bool = False,
     precision: int | None = None,
     time_limit: float = 600.0,
+    arithmetic: Literal["batched", "mpmath"] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,
@@ -126,6 +129,7 @@ def check(
         z3=z3,
         precision=precision,
         time_limit=time_limit,
+        arithmetic=arithmetic,
         jobs=jobs,
         scheduler=scheduler,
     )
@@ -137,13 +141,14 @@ def check(
     return Result(**vars(result), barrier=checked)
 
 
-def _folder(source: object) -> tuple["Certificate", Barrier]:
+def _folder(source: object) -> tuple["Certificate", Barrier | None]:
     from barricert_formats.store.certificate import read_certificate
 
     if isinstance(source, Problem):
         raise InputError("check: a problem alone cannot be checked. Give a barrier too, or call train")
     folder = _path(source, "problem")
-    return read_certificate(folder), load_barrier(folder)
+    certificate = read_certificate(folder)
+    return certificate, load_barrier(folder) if certificate.network else None
 
 
 def _pair(source: Problem | Place, model: object) -> tuple["Certificate", Barrier]:

@@ -9,7 +9,8 @@ from barricert_checker import verdict as auditing
 from running import DECAY, GROWTH, circle, contents, edit, run, write_certificate, write_claim
 
 KEYS = {"format", "problem", "verdict", "scope", "proof", "cells", "seconds", "training", "z3", "counterexample"}
-KEYS |= {"reason", "warnings"}
+KEYS |= {"reason", "warnings", "arithmetic", "kind", "escape", "formula", "control", "laws", "time_bound"}
+KEYS |= {"safe_until", "remarks"}
 
 
 @pytest.fixture

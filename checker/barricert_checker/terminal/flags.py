@@ -26,6 +26,9 @@ HELP = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
 version = click.version_option(VERSION, message="barricert %(version)s")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, for errors too.")
 all_time = click.option("--all-time", is_flag=True, help="Demand that no trajectory leaves the domain either.")
+arithmetic = click.option(
+    "--arithmetic", type=str.lower, metavar="NAME", help="`mpmath` keeps the kernel to scalar intervals, and is slower."
+)
 jobs = click.option("--jobs", type=int, default=1, metavar="N", help="Work in this many processes.  [default: 1]")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on a Dask cluster, whose workers are trusted.")
 

@@ -11,6 +11,9 @@ Row = tuple[str, str]
 _SCOPES = {
     "while-in-domain": "no trajectory from the initial set enters the unsafe set before it leaves the domain",
     "all-time": "no trajectory from the initial set ever enters the unsafe set or leaves the domain",
+    "until-horizon": "up to the horizon, no trajectory from the initial set enters the unsafe set or leaves the domain",
+    "reach": "every trajectory from the initial set enters the goal, and until then is safe and in the domain",
+    "reach-and-stay": "every trajectory from the initial set is always safe and in the domain, and ends up in the goal",
 }
 _HEADLINES = {"refuted": "refuted (this network is no barrier; the system may still be safe)"}
 

@@ -19,6 +19,7 @@ from barricert_formats.store.output import require_writable, write_file
 @click.option("--update-baseline", is_flag=True, help="Accept what is proved now, and write it to the baseline.")
 @click.option("--junit", type=flags.PATH, metavar="FILE", help="Write a JUnit XML report.")
 @click.option("--markdown", type=flags.PATH, metavar="FILE", help="Write a Markdown report.")
+@flags.arithmetic
 @flags.time_limit(600, "Give up on a certificate after this many seconds.")
 @click.option("--jobs", type=int, metavar="N", help="Work in this many processes.  [default: one for each core]")
 @flags.scheduler
@@ -29,6 +30,7 @@ def gate(
     update_baseline: bool,
     junit: Path | None,
     markdown: Path | None,
+    arithmetic: str | None,
     time_limit: float,
     jobs: int | None,
     scheduler: str | None,
@@ -44,7 +46,7 @@ def gate(
     from barricert.gate.running import run_gate
     from barricert_formats.store.certificate import BARRIER, PROBLEM, PROOF
 
-    settings = Settings(time_limit=time_limit)
+    settings = Settings(arithmetic=arithmetic, time_limit=time_limit)
     if update_baseline and baseline is None:
         raise InputError("--update-baseline needs to know which file to write. Add --baseline FILE")
     outputs = [path for path in (junit, markdown) if path]

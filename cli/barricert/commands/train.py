@@ -28,6 +28,7 @@ from barricert_trainer.options import ACTIVATIONS, METHODS, Options, parse_hidde
 @click.option("--beta1", type=float, metavar="X", help="Adam's first-moment decay.")
 @click.option("--zero-level", metavar="2-8-n", help="How the paper's method encloses the zero level.")
 @click.option("--epochs", type=int, metavar="N", help="The most gradient steps for one network.")
+@flags.arithmetic
 @flags.jobs
 @flags.scheduler
 @flags.as_json
@@ -46,6 +47,7 @@ def train(
 
     Exit codes: 0 proved, 1 unsafe, 2 bad input, 3 unknown, 4 a fault in barricert.
     """
+    chosen = {name: value for name, value in chosen.items() if value is not None}
     options = Options(hidden=None if hidden is None else parse_hidden(hidden), warm_start=not no_warm_start, **chosen)
     with progress_line("reading") as progress:
         from barricert_trainer import training

@@ -17,6 +17,7 @@ from barricert_formats.problem.reader import read_problem
 from barricert_formats.store.proof_file import read_proof
 
 PROBLEM, BARRIER, PROOF = "problem.toml", "barrier.onnx", "proof.json"
+CONTROLLER = "controller.onnx"  # of a problem with inputs. Any other may give this name to a file of its own
 ATTEMPT, TRAJECTORY = "attempt", "trajectory.csv"
 INCOMING = ".incoming"  # a whole new certificate, while its files replace the old ones
 STAGE_PREFIX = ".barricert-stage-"
@@ -27,14 +28,17 @@ class Certificate:
     """A claim, and the proof that came with it, as read."""
 
     problem: Problem
-    network: Network
+    network: Network | None  # a tube needs none
     proof: Proof | None = None
     unread: str | None = None  # why a proof that was expected is not there
     warnings: tuple[str, ...] = ()
+    controller: Network | None = None  # which chooses the inputs
 
     def digests(self) -> dict[str, str]:
         """Of the bytes that were parsed, and not of a second reading, which might find others."""
-        named = {name: digest(data) for name, data in self.problem.files.items()} | {BARRIER: self.network.digest}
+        named = {name: digest(data) for name, data in self.problem.files.items()}
+        networks = {BARRIER: self.network, CONTROLLER: self.controller}
+        named |= {name: network.digest for name, network in networks.items() if network}
         return dict(sorted(named.items()))
 
     def changed(self) -> list[str]:
@@ -45,6 +49,11 @@ class Certificate:
         return [name for name in sorted({*now, *then}) if now.get(name) != then.get(name)]
 
 
+def is_timed(problem: Problem) -> bool:
+    """Whether a tube may prove it, with no barrier."""
+    return problem.horizon is not None or bool(problem.sampled)
+
+
 def digest(data: bytes) -> str:
     return sha256(data).hexdigest()
 
@@ -53,9 +62,9 @@ def read_certificate(folder: Path, proof: Path | None = None) -> Certificate:
     """Read a folder, with its own proof or another. Only a proof may be missing or broken."""
     with locked(folder, shared=True):
         place = current(folder)
-        _require_parts(place)
-        certificate = with_proof(
-            Certificate(read_problem(place / PROBLEM), read_network(place / BARRIER)), proof or place / PROOF
+        _require_folder(place)
+        certificate = _with_networks(
+            with_proof(Certificate(read_problem(place / PROBLEM), None), proof or place / PROOF), place
         )
     if place == folder:
         return certificate
@@ -121,13 +130,31 @@ def _has(folder: Path, name: str) -> bool:
     return os.path.lexists(folder / name)
 
 
-def _require_parts(folder: Path) -> None:
+def _with_networks(certificate: Certificate, folder: Path) -> Certificate:
+    """A tube has no barrier. Only a proof that safe inputs exist has inputs and no controller."""
+    problem, proof = certificate.problem, certificate.proof
+    tube = problem.sampled or not all(problem.domain) or (is_timed(problem) and proof and proof.tube)
+    if not tube and (_has(folder, BARRIER) or not is_timed(problem)):
+        _require_parts(folder, BARRIER)
+        certificate = replace(certificate, network=read_network(folder / BARRIER))
+    if problem.inputs and (_has(folder, CONTROLLER) or proof is None or CONTROLLER in proof.digests):
+        _require_parts(folder, CONTROLLER)
+        certificate = replace(certificate, controller=read_network(folder / CONTROLLER))
+    return certificate
+
+
+def _require_folder(folder: Path) -> None:
     if not os.path.exists(folder):
         raise InputError(f"{folder}: no such folder. Give a certificate's folder, or a problem file and an ONNX file")
     if not os.path.isdir(folder):
         mend = "its folder" if _has(folder.parent, PROOF) else "a certificate's folder"
         raise InputError(f"{folder}: this is one file. Give {mend}, or a problem file and then an ONNX file")
-    missing = [name for name in (PROBLEM, BARRIER) if not _has(folder, name)]
+    if not _has(folder, PROBLEM):
+        _require_parts(folder, PROBLEM, BARRIER)
+
+
+def _require_parts(folder: Path, *names: str) -> None:
+    missing = [name for name in names if not _has(folder, name)]
     if missing:
         mend = "Write one with `barricert train PROBLEM -o DIR`"
         if _has(folder, ATTEMPT):

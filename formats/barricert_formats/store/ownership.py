@@ -12,7 +12,7 @@ from pathlib import Path
 
 from barricert_formats.errors import InputError
 from barricert_formats.problem.reader import read_problem
-from barricert_formats.store.certificate import BARRIER, PROBLEM, PROOF, digest
+from barricert_formats.store.certificate import BARRIER, CONTROLLER, PROBLEM, PROOF, digest
 from barricert_formats.store.proof_file import read_proof
 from barricert_formats.typed.text_file import read_text
 
@@ -27,6 +27,8 @@ def recorded(folder: Path) -> dict[str, str | None]:
     if _exported_by_train(folder / BARRIER):
         names = {BARRIER: None, PROOF: None}  # even if that proof is damaged
     listed: Mapping[str, str] = {PROBLEM: ""} if names else {}  # with no digest to go by, it counts as edited
+    if names and _exported_by_train(folder / CONTROLLER):
+        listed = {**listed, CONTROLLER: ""}
     try:
         if os.path.isfile(folder / PROOF):
             listed = read_proof(folder / PROOF).digests
@@ -56,7 +58,7 @@ def holds(path: Path, data: bytes) -> bool:
         return False
     if problem is None or problem.files[PROBLEM] != data:
         return False
-    return all(table["onnx"] in problem.files for table in problem.document.get("controllers", ()))
+    return all(table["onnx"] in problem.files for table in problem.document.get("controllers", ()) if "onnx" in table)
 
 
 def stored_digest(path: Path) -> str | None:
