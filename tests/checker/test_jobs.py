@@ -1,6 +1,7 @@
 import builtins
 import os
 import signal
+import subprocess
 import sys
 import time
 from concurrent.futures import BrokenExecutor
@@ -30,6 +31,11 @@ def test_a_pool_outlasts_a_job_that_fails_prints_or_dies_and_ends_one_that_hangs
     assert hanging.cancelled() or isinstance(hanging.exception(), BrokenExecutor)
     with pytest.raises(ProcessLookupError):
         os.kill(worker, 0)
+
+
+def test_a_worker_ends_when_its_parent_goes():
+    serve = "from barricert_checker.workers.pool import serve; serve()"
+    assert subprocess.run([sys.executable, "-c", serve], stdin=subprocess.DEVNULL, timeout=60).returncode == 0
 
 
 def test_a_stopwatch_leaves_imports_out(tmp_path, monkeypatch):

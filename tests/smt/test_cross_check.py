@@ -1,6 +1,5 @@
 """z3 is asked exactly the conditions. Each false case here stands beside a true twin, and was worked out by hand."""
 
-import os
 import re
 import subprocess
 import sys
@@ -237,21 +236,16 @@ def test_query_of_enormous_degree_times_out():
 
 
 def test_solver_that_ignores_its_own_limit_is_killed(monkeypatch):
-    deaf = "import time; print('{}', flush=True); time.sleep(600)"
+    deaf = "import time; time.sleep(600)"
     start, started = subprocess.Popen, []
 
     def start_deaf(_, **options):
         started.append(start([sys.executable, "-S", "-c", deaf], **options))
         return started[-1]
 
-    monkeypatch.setattr(solver.subprocess, "Popen", start_deaf)
+    monkeypatch.setattr(subprocess, "Popen", start_deaf)
     assert set(smt.cross_check(line(), barrier(), time_limit=1).values()) == {smt.Opinion("timeout")}
     assert started and all(process.returncode for process in started)
-
-
-def test_worker_ends_when_its_parent_goes():
-    worker = os.path.join(os.path.dirname(solver.__file__), "worker.py")
-    assert subprocess.run([sys.executable, "-P", worker], stdin=subprocess.DEVNULL, timeout=60).returncode == 0
 
 
 def test_broken_query_is_a_fault_and_not_a_timeout():

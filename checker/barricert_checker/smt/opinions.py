@@ -66,9 +66,9 @@ def _ask(
         return Opinion("timeout")
     except Inexpressible as error:
         return Opinion("inexpressible", str(error))
-    if reply["answer"] != "sat":
-        return Opinion("holds" if reply["answer"] == "unsat" else "timeout")
-    point = reply["point"]
+    if reply.answer != "sat":
+        return Opinion("holds" if reply.answer == "unsat" else "timeout")
+    point = reply.point
     return Opinion("fails", listed(f"{name} = {point[x]:.9g}" for x, name in variables(problem).items() if x in point))
 
 

@@ -1,17 +1,21 @@
-"""z3 in a process of its own. Its own time limit is a request that it may ignore for minutes, and a kill is not."""
+"""z3 in a worker process. Its own time limit is a request that it may ignore for minutes, and a kill is not."""
 
-import json
 import os
-import subprocess
-import sys
-from contextlib import suppress
-from pathlib import Path
-from queue import Empty, SimpleQueue
-from threading import Thread
+from concurrent.futures import BrokenExecutor
+from dataclasses import dataclass, field
 from time import monotonic
-from typing import IO, Any
+from typing import Any
+
+from barricert_checker.workers.pool import Pool
 
 _GRACE = 0.3  # seconds for z3 to stop by itself, which saves starting it again
+_MEGABYTES = 800
+
+
+@dataclass(frozen=True)
+class Reply:
+    answer: str = "unknown"  # or sat, or unsat
+    point: dict[str, float] = field(default_factory=dict)  # by symbol, where the query is satisfied
 
 
 class Solver:
@@ -19,57 +23,65 @@ class Solver:
 
     def __init__(self, deadline: float) -> None:
         self._deadline = deadline
-        self._process: subprocess.Popen[bytes] | None = None
-        self._replies: SimpleQueue[bytes] = SimpleQueue()
+        self._pool: Pool | None = None
 
-    def ask(self, text: str, seconds: float, attempt: int) -> dict[str, Any]:
-        """The worker's reply. Its `answer` is sat, with a `point`, or unsat, or unknown."""
-        reply = None
-        if self._process or self._start():
-            assert self._process and self._process.stdin
-            with suppress(OSError):  # it has died, and its output ends too
-                request = json.dumps({"text": text, "seconds": seconds, "attempt": attempt})
-                self._process.stdin.write(request.encode() + b"\n")
-                self._process.stdin.flush()
-            reply = self._reply(monotonic() + seconds + _GRACE)
-        if reply is None or reply.get("spent"):  # z3 does not recover from running out of memory
+    def ask(self, text: str, seconds: float, attempt: int) -> Reply:
+        try:
+            if self._pool is None:
+                self._pool = Pool(1)
+                self._pool.submit(_start).result(self._left(1e6))
+            return self._pool.submit(_solve, text, seconds, attempt).result(self._left(seconds + _GRACE))
+        except (TimeoutError, BrokenExecutor, MemoryError):  # z3 does not recover from running out of memory
             self.close()
-        return reply or {"answer": "unknown"}
+            return Reply()
 
     def close(self) -> None:
-        if self._process and self._process.stdin:
-            self._process.kill()
-            self._process.wait()
-            with suppress(OSError):
-                self._process.stdin.close()
-        self._process = None
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+        self._pool = None
 
-    def _start(self) -> bool:
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(os.path.isabs, sys.path))},
-        )
-        self._replies = SimpleQueue()
-        Thread(target=_forward, args=(self._process.stdout, self._replies), daemon=True).start()
-        return self._reply(self._deadline) is not None
-
-    def _reply(self, until: float) -> dict[str, Any] | None:
-        """None if the worker is late or dead."""
-        try:
-            line = self._replies.get(timeout=min(max(min(until, self._deadline) - monotonic(), 0), 1e6))
-        except Empty:
-            return None
-        reply = json.loads(line) if line.endswith(b"\n") else None
-        if reply and "error" in reply:
-            raise RuntimeError(f"z3 failed: {reply['error']}")
-        return reply
+    def _left(self, most: float) -> float:
+        return min(max(self._deadline - monotonic(), 0), most, 1e6)
 
 
-def _forward(output: IO[bytes], replies: SimpleQueue[bytes]) -> None:
-    with output:
-        for line in output:
-            replies.put(line)
-    replies.put(b"")
+def _start() -> None:
+    import z3
+
+    z3.set_param("memory_max_size", _MEGABYTES)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # where z3 would complain of its memory
+
+
+def _solve(text: str, seconds: float, attempt: int) -> Reply:
+    import z3
+
+    try:
+        context = z3.Context()
+        formulas = z3.parse_smt2_string(text, ctx=context)
+        solver = _solver(z3, context, "\n(set-logic QF_LRA)" in text, attempt)
+        solver.set(timeout=max(1, round(1000 * seconds)))
+        solver.add(formulas)
+        answer = solver.check()
+        if answer == z3.sat and z3.is_true((model := solver.model()).eval(z3.And(formulas), model_completion=True)):
+            symbols = [symbol for symbol in model.decls() if symbol.name()[0] in "xw"]
+            return Reply("sat", {symbol.name(): _nearest(z3, model[symbol]) for symbol in symbols})
+    except z3.Z3Exception as error:
+        spent = any(word in str(error) for word in ("memory", "canceled", "timeout"))
+        raise MemoryError if spent else RuntimeError(f"z3 failed: {error}") from None
+    if answer == z3.unknown and "memory" in solver.reason_unknown():
+        raise MemoryError
+    return Reply("unsat" if answer == z3.unsat else "unknown")
+
+
+def _solver(z3: Any, context: Any, linear: bool, attempt: int) -> Any:
+    """The time of nlsat hangs on its order of variables. So its own order, another and z3's core solver take turns."""
+    if linear or attempt % 3 == 2:
+        solver = z3.SimpleSolver(ctx=context)
+        solver.set(random_seed=attempt)
+        return solver
+    nlsat = z3.Tactic("qfnra-nlsat", context)
+    return z3.With(nlsat, reorder=attempt % 3 == 0, shuffle_vars=attempt % 6 == 4, seed=attempt).solver()
+
+
+def _nearest(z3: Any, value: Any) -> float:
+    rational = value.approx(30) if z3.is_algebraic_value(value) else value
+    return float(rational.as_decimal(340).rstrip("?"))

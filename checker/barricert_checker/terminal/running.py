@@ -12,7 +12,7 @@ import click
 
 from barricert_checker.result import FAULT, Result, failure
 from barricert_checker.terminal import streams
-from barricert_checker.workers.jobs import ONE_THREAD
+from barricert_checker.workers import ONE_THREAD
 from barricert_formats.errors import InputError
 
 

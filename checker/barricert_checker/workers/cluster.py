@@ -7,6 +7,7 @@ from concurrent.futures import BrokenExecutor, Executor, Future, InvalidStateErr
 from contextlib import suppress
 from typing import Any
 
+from barricert_checker.workers.pool import answer
 from barricert_formats import VERSION
 from barricert_formats.errors import InputError
 
@@ -28,7 +29,7 @@ class Cluster(Executor):
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
         future: Future[Any] = Future()
         try:
-            remote = self._client.submit(_call, pickle.dumps((function, arguments, keywords)), pure=False)
+            remote = self._client.submit(answer, pickle.dumps((function, arguments, keywords)), pure=False)
         except Exception as error:  # Dask has a class of its own for each way to lose the scheduler
             future.set_exception(BrokenExecutor(f"the cluster was lost ({error})"))
             return future
@@ -84,16 +85,8 @@ def _version() -> str:
     return VERSION
 
 
-def _call(job: bytes) -> bytes:
-    """Run on a worker. A job's own exception is returned, so that whatever Dask raises means a lost job."""
-    try:
-        function, arguments, keywords = pickle.loads(job)
-        return pickle.dumps((True, function(*arguments, **keywords)))
-    except Exception as error:
-        return pickle.dumps((False, error))
-
-
 def _deliver(remote: Any, future: Future[Any]) -> None:
+    """A job's own exception is in its answer, so whatever Dask raises means a lost job."""
     try:
         succeeded, value = pickle.loads(remote.result())
     except Exception as error:

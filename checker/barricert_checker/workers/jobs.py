@@ -11,9 +11,6 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 MAX_JOBS = 512
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 
 
 @contextmanager

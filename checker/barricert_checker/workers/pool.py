@@ -16,13 +16,14 @@ from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import IO, Any
 
-from barricert_checker.workers.jobs import ONE_THREAD
+from barricert_checker.workers import ONE_THREAD
 
 # Ctrl-C is the parent's to handle. Workers search the parent's path, so that they run the same code.
 _WORKER = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
     "from barricert_checker.workers.pool import serve; serve()"
 )
+_CLOSED = (OSError, EOFError, pickle.UnpicklingError)  # what a pipe raises once its other end has gone
 
 
 class Pool(ThreadPoolExecutor):
@@ -57,8 +58,8 @@ class Pool(ThreadPoolExecutor):
             process = self._process()
             assert process.stdin and process.stdout
             _send(process.stdin, request)
-            succeeded, value = pickle.loads(_receive(process.stdout))
-        except (OSError, EOFError) as error:
+            succeeded, value = pickle.loads(pickle.load(process.stdout))
+        except _CLOSED as error:
             self._own.process = None
             raise BrokenExecutor("a worker process was lost") from error
         if not succeeded:
@@ -81,42 +82,36 @@ class Pool(ThreadPoolExecutor):
             return self._own.process
 
 
+def answer(job: bytes) -> bytes:
+    """Run a pickled call. The pickled answer is whether it succeeded, and its value or its exception."""
+    try:
+        function, arguments, keywords = pickle.loads(job)
+        return pickle.dumps((True, function(*arguments, **keywords)), pickle.HIGHEST_PROTOCOL)
+    except Exception as error:
+        error.add_note("In a worker process:\n" + traceback.format_exc())
+        return pickle.dumps((False, error))
+
+
 def serve() -> None:
     """Be a worker: answer the jobs on standard input until it closes."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a job prints must not end up among the answers
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
-    while True:
-        try:
-            function, arguments, keywords = pickle.loads(requests.get())
-            answer = pickle.dumps((True, function(*arguments, **keywords)), pickle.HIGHEST_PROTOCOL)
-        except Exception as error:
-            error.add_note("In a worker process:\n" + traceback.format_exc())
-            answer = pickle.dumps((False, error))
-        try:
-            _send(answers, answer)
-        except OSError:
-            os._exit(0)
-
-
-def _listen(requests: "queue.SimpleQueue[bytes]") -> None:
-    """The pipe closes however the parent ends, and then so does the worker, even in the middle of a job."""
-    pipe = os.fdopen(os.dup(0), "rb")
-    with suppress(OSError, EOFError):
+    threading.Thread(target=_listen, args=(os.fdopen(os.dup(0), "rb"), requests), daemon=True).start()
+    with suppress(OSError):
         while True:
-            requests.put(_receive(pipe))
+            _send(answers, answer(requests.get()))
+    os._exit(0)
+
+
+def _listen(pipe: IO[bytes], requests: "queue.SimpleQueue[bytes]") -> None:
+    """The pipe closes however the parent ends, and then so does the worker, even in the middle of a job."""
+    with suppress(*_CLOSED):
+        while True:
+            requests.put(pickle.load(pipe))
     os._exit(0)
 
 
 def _send(pipe: IO[bytes], message: bytes) -> None:
-    pipe.write(len(message).to_bytes(8) + message)
+    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
     pipe.flush()
-
-
-def _receive(pipe: IO[bytes]) -> bytes:
-    size = int.from_bytes(pipe.read(8))
-    message = pipe.read(size)
-    if not size or len(message) < size:
-        raise EOFError
-    return message
