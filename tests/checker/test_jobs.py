@@ -1,4 +1,3 @@
-import builtins
 import os
 import signal
 import subprocess
@@ -8,7 +7,7 @@ from concurrent.futures import BrokenExecutor
 
 import pytest
 
-from barricert_checker.workers.deadlines import Overrun, Stopwatch, interrupt_after
+from barricert_checker.workers.deadlines import Overrun, interrupt_after
 from barricert_checker.workers.jobs import open_executor
 
 
@@ -38,19 +37,14 @@ def test_a_worker_ends_when_its_parent_goes():
     assert subprocess.run([sys.executable, "-c", serve], stdin=subprocess.DEVNULL, timeout=60).returncode == 0
 
 
-def test_a_stopwatch_leaves_imports_out(tmp_path, monkeypatch):
-    now = [0.0]
-    monkeypatch.setattr("barricert_checker.workers.deadlines.perf_counter", lambda: now[0])
-    monkeypatch.setattr(sys, "now", now, raising=False)
+def test_an_overrun_waits_for_an_import_to_finish(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
-    (tmp_path / "slow_to_import.py").write_text("import sys\nsys.now[0] += 100\n")
-    plain = builtins.__import__
-    with Stopwatch() as outer, Stopwatch() as inner:
+    (tmp_path / "slow_to_import.py").write_text("import time\ntime.sleep(0.3)\nwhole = True\n")
+    with pytest.raises(Overrun), interrupt_after(0.1):
         import slow_to_import  # noqa: F401
 
-        now[0] += 3
-        assert (outer.seconds(), inner.seconds()) == pytest.approx((3, 3))
-    assert builtins.__import__ is plain
+        time.sleep(1000)
+    assert sys.modules.pop("slow_to_import").whole
 
 
 def test_work_that_overruns_is_interrupted_and_the_alarm_is_handed_back():

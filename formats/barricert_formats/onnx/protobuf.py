@@ -1,18 +1,10 @@
 """Decoding ONNX's protobuf, within limits."""
 
-from functools import cache
 from typing import Any
 
 from barricert_formats import limits
 from barricert_formats.errors import InputError
-
-
-@cache
-def messages() -> Any:
-    """The generated module, which is imported on first use."""
-    from barricert_formats.onnx.generated import MESSAGES
-
-    return MESSAGES
+from barricert_formats.onnx.schema import messages
 
 
 def decode(data: bytes) -> Any:
