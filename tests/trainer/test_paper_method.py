@@ -8,6 +8,7 @@ import pytest
 import torch
 
 from barricert_formats.problem.reader import parse_problem
+from barricert_trainer.methods.candidate import Request
 from barricert_trainer.methods.paper import candidates
 from barricert_trainer.options import ACTIVATIONS, Options
 from running import DECAY, GROWTH, ROOT, run
@@ -25,7 +26,7 @@ def train(tmp_path, text, *flags):
 
 def stream(text, seconds=600, **options):
     problem = parse_problem(text, "problem.toml", None)
-    return candidates(problem, Options(method="paper", **options), time.monotonic() + seconds)
+    return candidates(Request(problem, Options(method="paper", **options), time.monotonic() + seconds))
 
 
 @pytest.mark.parametrize("name", QUICK)

@@ -91,7 +91,7 @@ class Attempt(ABC):
 
     @property
     def solved(self) -> bool:
-        return self.best is not None and self.best.training.last_loss == 0
+        return self.best is not None and self.best.loss == 0
 
     @abstractmethod
     def improve(self, deadline: float) -> None:
@@ -110,8 +110,8 @@ class Attempt(ABC):
 
     def note(self, network: Network, loss: float | None = None) -> None:
         """Keep a network that is no barrier yet, if there is nothing better to show."""
-        least = self.best.training.last_loss if self.best else None
-        if np.isfinite(network.weights).all() and (least is None or (loss is not None and loss < least)):
+        least = self.best.loss if self.best else inf
+        if np.isfinite(network.weights).all() and (least == inf or (loss is not None and loss < least)):
             self.best = Candidate(network.onnx(), network, Training(network.name, self.steps, self.first_loss, loss))
 
     def _refine(self, network: Proposal, trial: Trial, deadline: float) -> None:
@@ -125,8 +125,7 @@ class Attempt(ABC):
         if not (trial.done or trial.violations or hopeless):
             return
         training = Training(network.name, self.steps, self.first_loss, trial.loss)
-        least = self.best.training.last_loss if self.best else None
-        if least is None or trial.loss <= least:
+        if self.best is None or trial.loss <= self.best.loss:
             self.best = Candidate(trial.onnx, network, training, trial.trees() if trial.done else {})
         self._tried = None
         self.learn(trial)

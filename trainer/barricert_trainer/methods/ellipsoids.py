@@ -8,13 +8,13 @@ from barricert_checker.simulation.shapes import Shape
 from barricert_checker.simulation.system import System
 from barricert_formats.convert.network_writer import Writer
 from barricert_trainer.methods.attempt import Attempt, Network
-from barricert_trainer.methods.ellipsoid_shape import least_strained
+from barricert_trainer.methods.ellipsoid_shape import least_disturbed
 from barricert_trainer.methods.models.polynomial import write_quadratic
 from barricert_trainer.methods.trial import Trial
 
 _LEVELS = (0.4, 0.1, 0.85)  # between the top of the initial set and the bottom of the unsafe set, on a log scale
 _LOW_FIRST = (0.1, 0.4, 0.85)  # where the flow is far from linear, a small ellipsoid needs fewer cells
-_MOST_STRAINED_STATES = 14
+_MOST_ENERGY_STATES = 14
 _SLIGHT = 1e-4  # nonlinear growth, as a share of the linear decay, that is not worth a shape of its own
 _PRICE = 0.01  # on the quadratic's size, in units of the slowest decay
 _SAMPLES = 3000
@@ -68,8 +68,8 @@ class Ellipsoids(Attempt):
             center = ((rest - system.center) / system.radius).round(9)
             slopes = system.jacobian(rest) * system.radius / system.radius[:, None]
             shapes = _shapes(slopes, system.problem.discrete)
-            strained = self._strained(rest, slopes, shapes[0]) if shapes else []
-            for matrix in strained + shapes:
+            energy = self._energy(rest, slopes, shapes[0]) if shapes else []
+            for matrix in energy + shapes:
                 top = max(self._extreme(shape, center, matrix, 1) for shape in system.initial)
                 bottom = min(-self._extreme(shape, center, matrix, -1) for shape in system.unsafe)
                 if self.all_time:  # an ellipsoid that stays off the faces needs nothing of the flow there
@@ -77,14 +77,14 @@ class Ellipsoids(Attempt):
                     bottom = min(bottom, inner) if inner > top else bottom
                 top = max(top, 1e-4 * bottom)
                 if top < bottom < np.inf:
-                    levels = [top * (bottom / top) ** share for share in (_LOW_FIRST if strained else _LEVELS)]
+                    levels = [top * (bottom / top) ** share for share in (_LOW_FIRST if energy else _LEVELS)]
                     found.append([Network(system, Ellipsoid(center), _tidied(matrix / level)) for level in levels])
         return [network for networks in zip(*found) for network in networks]
 
-    def _strained(self, rest: np.ndarray, slopes: np.ndarray, plain: np.ndarray) -> list[np.ndarray]:
+    def _energy(self, rest: np.ndarray, slopes: np.ndarray, plain: np.ndarray) -> list[np.ndarray]:
         """The shape that the flow's nonlinear part disturbs least, if that part disturbs the plain one."""
         system = self.system
-        if system.problem.discrete or len(rest) > _MOST_STRAINED_STATES:
+        if system.problem.discrete or len(rest) > _MOST_ENERGY_STATES:
             return []
         x = system.domain.uniform(self._rng, _SAMPLES)
         z = (x - rest) / system.radius
@@ -95,7 +95,7 @@ class Ellipsoids(Attempt):
         self.work += 0.04
         decay = -np.linalg.eigvals(slopes).real.max()
         try:
-            return [least_strained(slopes / decay, z, beyond / decay, _PRICE, plain)]
+            return [least_disturbed(slopes / decay, z, beyond / decay, _PRICE, plain)]
         except np.linalg.LinAlgError:
             return []
 

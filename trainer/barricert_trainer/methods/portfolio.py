@@ -10,7 +10,7 @@ from barricert_checker.simulation.system import System
 from barricert_trainer.methods.attempt import Attempt
 from barricert_trainer.methods.ellipsoids import Ellipsoids
 from barricert_trainer.methods.fitting.refinement import Refinement
-from barricert_trainer.methods.fitting.run_samples import narrowest, trails
+from barricert_trainer.methods.fitting.run_samples import narrowest, run_samples
 from barricert_trainer.methods.fitting.samples import Sampler, Slack
 from barricert_trainer.methods.models.focused import Focused
 from barricert_trainer.methods.models.perceptron import Perceptron
@@ -74,7 +74,7 @@ def _polynomials(sampler: Callable[[], Sampler]) -> Iterator[Attempt]:
             for _ in range(3):
                 yield Refinement(sampler(), Polynomial(total_degree(n, 2)), _slacks((-0.5, 2), (-1.5, 3)))
         if size <= _MOST_FEATURES and n <= 3 and degree >= 8:
-            focus = narrowest(trails(first, 400)) if focus is None else focus
+            focus = narrowest(run_samples(first, 400)) if focus is None else focus
             yield Refinement(sampler(), Focused(total_degree(n, degree), focus, _FOCUS), slacks)
 
 

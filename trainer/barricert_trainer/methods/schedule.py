@@ -14,54 +14,54 @@ from time import monotonic
 from barricert_checker.kernel.claims.sets import fits_domain
 from barricert_checker.simulation.system import System
 from barricert_formats.model.builder import Builder
-from barricert_formats.model.problem import Problem
 from barricert_trainer.methods.affine import affine_barrier
 from barricert_trainer.methods.attempt import Attempt
-from barricert_trainer.methods.candidate import Candidate
+from barricert_trainer.methods.candidate import Candidate, Request
 from barricert_trainer.methods.portfolio import attempts
-from barricert_trainer.options import Options
 
-_FIRST_TURN = 0.06  # nominal seconds
-_GROWTH = 1.5
-_LONGEST_TURN = 2.0
+_FIRST_TURN, _GROWTH, _LONGEST_TURN = 0.06, 1.5, 2.0  # nominal seconds, and the factor from one sweep to the next
+_PLACES = ((2, 2), (6, 8))  # attempts at once: at first, and the sweeps that add one. The lesser of the two counts
+_PATIENCE = 1.5  # time limits: the most nominal work that one proposal may be forecast to take
 _QUIET_TURNS = 2  # most problems are proved by then, before the caller spends time on other searches
-_LEAD = 6
+_LEAD = 6  # turns at once, for the proposal with least work ahead
 _WORTH_SENDING = 0.25  # a shorter turn stays in this process
 
 
-def candidates(
-    problem: Problem, options: Options, deadline: float, executor: Executor | None = None, start: bytes | None = None
-) -> Iterator[Candidate]:
-    """Networks whose set-based loss is zero, and between them the best so far. `start` is an old barrier's ONNX."""
+def candidates(request: Request) -> Iterator[Candidate]:
+    """Networks whose set-based loss is zero, and between them the best so far."""
+    problem, options = request.problem, request.options
     if options.all_time and not all(fits_domain(Builder(problem.graph), problem, part) for part in problem.initial):
         # No barrier can give that scope. The checker says why, once it has one to look at.
-        for candidate in candidates(problem, replace(options, all_time=False), deadline, executor, start):
+        for candidate in candidates(replace(request, options=replace(options, all_time=False))):
             yield candidate
-            if candidate.training.last_loss == 0:
+            if candidate.loss == 0:
                 break
         return
     system = System(problem)
     free = options.hidden == () or (options.hidden is None and options.activation is None)
-    if free and options.warm_start and start is None and not options.all_time:
-        yield from filter(None, [affine_barrier(system, deadline)])
-    waiting = attempts(system, options, start)
+    if free and options.warm_start and request.start is None and not options.all_time:
+        yield from filter(None, [affine_barrier(system, request.deadline)])
+    yield from in_turns(attempts(system, options, request.start), request)
+
+
+def in_turns(waiting: Iterator[Attempt], request: Request) -> Iterator[Candidate]:
     active: list[Attempt] = []
     latest, turns = None, 0
     for sweep in count():
         turn = min(_FIRST_TURN * _GROWTH ** min(sweep, 50), _LONGEST_TURN)
-        places = min(2 + sweep // 2, 6 + sweep // 8)
+        executor = request.executor if turn >= _WORTH_SENDING else None
         queue, active = deque(active), []
-        while len(active) < places:
+        while len(active) < min(first + sweep // sweeps for first, sweeps in _PLACES):
             queue.extend(islice(waiting, 0 if queue else 1))
             if not queue:
                 break
-            queue[-1].patience = max(queue[-1].patience, 1.5 * options.time_limit)
-            for attempt in _take_turns(queue, turn, deadline, executor if turn >= _WORTH_SENDING else None):
+            queue[-1].patience = max(queue[-1].patience, _PATIENCE * request.options.time_limit)
+            for attempt in _take_turns(queue, turn, request.deadline, executor):
                 active += [attempt] * attempt.alive
                 latest, turns = attempt.best if attempt.best and not attempt.solved else latest, turns + 1
                 report = attempt.best if attempt.solved else latest if turns > _QUIET_TURNS else None
                 yield from filter(None, [report])
-                if monotonic() > deadline:
+                if monotonic() > request.deadline:
                     return
         if not active:
             yield from filter(None, [latest])

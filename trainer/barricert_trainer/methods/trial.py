@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from barricert_checker.kernel.claims.claim import Claim
+from barricert_checker.kernel.claims.obligation import Condition
 from barricert_checker.search.branching import Branching, Cells
 from barricert_checker.search.hunting import hunt
 from barricert_checker.search.layers import compile_graph
@@ -21,7 +22,7 @@ _FIRST_HUNT, _FIRST_FORECAST = 32, 250  # cells
 class Violations:
     """Points that break a condition, or come so near it that no cell there would close."""
 
-    condition: str
+    condition: Condition
     states: np.ndarray
     disturbances: np.ndarray
 
@@ -89,7 +90,4 @@ class Trial:
         points = points[goals >= 0]
         if len(points):
             states = compile_graph(self._graph, obligation.states, points.shape[1]).values(points)
-            moving = obligation.condition.name in ("flow", "boundary")
-            self.violations.append(
-                Violations(obligation.condition.name, states, points[:, n:] if moving else points[:, :0])
-            )
+            self.violations.append(Violations(obligation.condition, states, points[:, n:]))

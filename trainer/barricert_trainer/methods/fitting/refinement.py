@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from barricert_checker.kernel.claims.obligation import Wish
 from barricert_trainer.methods.attempt import Attempt, Network
 from barricert_trainer.methods.fitting.convex import LastLayer
 from barricert_trainer.methods.fitting.marquardt import AllLayers
 from barricert_trainer.methods.fitting.probing import probe
-from barricert_trainer.methods.fitting.run_samples import WORK, trails
+from barricert_trainer.methods.fitting.run_samples import WORK, run_samples
 from barricert_trainer.methods.fitting.samples import INSIDE, MOVING, OUTSIDE, Sampler, Samples, Slack, joined
 from barricert_trainer.methods.models.perceptron import Perceptron
 from barricert_trainer.methods.models.polynomial import Polynomial
@@ -54,7 +55,7 @@ class Refinement(Attempt):
         if not met:
             if not self._guided and self._model.size >= _GUIDED_SIZE:
                 self._guided, self.work = True, self.work + WORK
-                fitter.add(trails(self._sampler, 3 * self._batch))
+                fitter.add(run_samples(self._sampler, 3 * self._batch))
             if isinstance(fitter, LastLayer) and not self._rounds and not self._separable:
                 self._separable = fitter.separates(deadline)
                 self._slacks = self._slacks if self._separable else self._slacks[:1]
@@ -99,7 +100,7 @@ class Refinement(Attempt):
     def _samples(self, found: Violations) -> Samples:
         sampler, system = self._sampler, self.system
         z = sampler.scaled(found.states)
-        kind = {"initial": INSIDE, "flow": MOVING}.get(found.condition, OUTSIDE)
+        kind = {Wish.BELOW: INSIDE, Wish.INWARD: MOVING}.get(found.condition.wish, OUTSIDE)
         if kind != MOVING:
             return sampler.signed(kind, z)
         reach = np.maximum(system.disturbance_high - system.disturbance_center, 1e-300)

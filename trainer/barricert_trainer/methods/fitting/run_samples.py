@@ -8,7 +8,7 @@ from barricert_trainer.methods.fitting.samples import INSIDE, OUTSIDE, Sampler, 
 WORK = 0.03  # nominal seconds
 
 
-def trails(sampler: Sampler, count: int) -> Samples:
+def run_samples(sampler: Sampler, count: int) -> Samples:
     """Up to so many states that the initial set reaches, and as many that reach the unsafe set."""
     system, rng, parts = sampler.system, sampler.rng, []
     for kind, shapes in ((INSIDE, system.initial), (OUTSIDE, system.unsafe)):

@@ -11,7 +11,7 @@ import torch
 from barricert_checker.result import Training
 from barricert_formats.errors import InputError
 from barricert_formats.model.problem import Problem
-from barricert_trainer.methods.candidate import Candidate
+from barricert_trainer.methods.candidate import Candidate, Request
 from barricert_trainer.methods.paper.algorithm import Parameters, initialize, learn
 from barricert_trainer.methods.paper.network import Barrier
 from barricert_trainer.methods.paper.system import System, system_of
@@ -24,8 +24,9 @@ _FIRST_EPOCHS = 250  # for each network in the first round. Every round doubles 
 _REPORT_EVERY = 1.0  # seconds
 
 
-def candidates(problem: Problem, options: Options, deadline: float) -> Iterator[Candidate]:
+def candidates(request: Request) -> Iterator[Candidate]:
     """Yield each network whose loss is zero. In between, and at the end, yield the best of the others."""
+    problem, options = request.problem, request.options
     _require_supported(problem, options)
     best: tuple[Barrier, Training] | None = None
     least, report_at = math.inf, time.monotonic() + _REPORT_EVERY
@@ -34,7 +35,7 @@ def candidates(problem: Problem, options: Options, deadline: float) -> Iterator[
             yield _candidate(barrier.snapshot(), training)
         elif training.last_loss is not None and training.last_loss < least:
             best, least = (barrier.snapshot(), training), training.last_loss
-        if time.monotonic() >= deadline:
+        if time.monotonic() >= request.deadline:
             break
         if best and time.monotonic() >= report_at:
             yield _candidate(*best)

@@ -1,0 +1,73 @@
+"""What a training that proved nothing keeps, and what it says."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from time import monotonic
+
+import numpy as np
+
+from barricert_checker.result import Result
+from barricert_checker.settings import Settings
+from barricert_checker.verdict import decide_in_time
+from barricert_checker.workers.deadlines import GRACE, Overrun, interrupt_after
+from barricert_formats.errors import InputError
+from barricert_formats.onnx import parse_network
+from barricert_formats.store import staging
+from barricert_formats.store.certificate import ATTEMPT, BARRIER, TRAJECTORY, Certificate
+from barricert_trainer.certifying import Outcome, Run
+
+_GLANCE = 0.5  # seconds for a check of the best candidate, and as many for the diagnosis
+
+
+def record_attempt(run: Run) -> Outcome:
+    files = dict(run.problem.files)
+    if run.trajectory:
+        files[TRAJECTORY] = run.trajectory.csv().encode()
+        found = run.trajectory.counterexample()
+        result = Result(problem=run.problem.name, verdict="unsafe", counterexample=found, reason=run.trajectory.reason)
+    else:
+        result = Result(problem=run.problem.name, verdict="unknown", reason=_explanation(run))
+    if run.best:
+        files[BARRIER] = run.best.onnx
+        result = replace(result, training=run.best.training)
+    written: Path | None = run.folder / ATTEMPT
+    try:
+        with staging.staged(run.folder, files) as stage:
+            run.warnings += staging.commit(stage, run.folder / ATTEMPT, {})
+    except InputError as error:  # the verdict matters more than the attempt
+        run.warnings.append(f"the attempt was not kept: {error}")
+        written = None
+    return Outcome(replace(result, warnings=tuple(run.warnings)), written, files.get(BARRIER))
+
+
+def _explanation(run: Run) -> str:
+    from barricert_trainer.diagnosis.findings import diagnose
+
+    run.say("looking for the cause")
+    timed_out = f"no barrier was proved within {run.options.time_limit:g} s."
+    lines = ["training ended with no barrier proved." if run.ended_early else timed_out]
+    with suppress(Overrun), interrupt_after(2 * _GLANCE + GRACE):
+        if objection := run.objection or _objection(run):
+            lines.append(f"The best candidate failed: {objection.rstrip('.')}.")
+        lines.append(diagnose(run.problem, run.options.seed, monotonic() + _GLANCE))
+    return "\n".join(lines)
+
+
+def _objection(run: Run) -> str | None:
+    """Which condition the best candidate breaks, and where."""
+    from barricert_trainer.simulation.trajectory import named
+
+    if run.best is None:
+        return None
+    try:
+        certificate = Certificate(run.problem, parse_network(run.best.onnx, BARRIER))
+    except InputError:  # its weights diverged
+        return None
+    settings, deadline = Settings(all_time=run.options.all_time, time_limit=_GLANCE), monotonic() + _GLANCE
+    result, _ = decide_in_time(certificate, settings, None, None, screened=True)
+    if result.counterexample is None and monotonic() > deadline:
+        return "its set-based loss did not reach zero, though a brief check found no state that breaks it"
+    if result.counterexample is None:
+        return result.reason
+    return f"{result.reason}, at {named(run.problem.coordinates, np.array([*result.counterexample.state.values()]))}"
