@@ -1,5 +1,4 @@
 import numpy as np
-from scipy.linalg import solve_continuous_lyapunov
 
 from barricert_trainer.methods.ellipsoid_shape import least_disturbed
 
@@ -13,5 +12,5 @@ def test_the_energy_that_the_nonlinear_terms_conserve_is_recovered():
     z = np.random.default_rng(0).uniform(-1, 1, (3000, 3))
     a, b, c = z.T
     rest = 5 * np.column_stack([-b * c, a * c - c * c / 2, (b * c - a * b) / 3])
-    found = least_disturbed(slopes, z, rest, 0.01, solve_continuous_lyapunov(slopes.T, -np.eye(3)))
+    found = least_disturbed(slopes, z, rest, 0.01)
     assert np.allclose(found / found[0, 0], np.diag([1, 2, 3]), atol=0.05)

@@ -8,7 +8,6 @@ from barricert_checker.simulation.shapes import Shape
 from barricert_checker.simulation.system import System
 from barricert_formats.convert.network_writer import Writer
 from barricert_trainer.methods.attempt import Attempt, Network
-from barricert_trainer.methods.ellipsoid_shape import least_disturbed
 from barricert_trainer.methods.models.polynomial import write_quadratic
 from barricert_trainer.methods.trial import Trial
 
@@ -94,10 +93,9 @@ class Ellipsoids(Attempt):
             return []
         self.work += 0.04
         decay = -np.linalg.eigvals(slopes).real.max()
-        try:
-            return [least_disturbed(slopes / decay, z, beyond / decay, _PRICE, plain)]
-        except np.linalg.LinAlgError:
-            return []
+        from barricert_trainer.methods.ellipsoid_shape import least_disturbed
+
+        return [least_disturbed(slopes / decay, z, beyond / decay, _PRICE)]
 
     def _extreme(self, shape: Shape, center: np.ndarray, matrix: np.ndarray, sign: int) -> float:
         """About the most that sign * the quadratic is on the shape, by projected gradient steps."""
