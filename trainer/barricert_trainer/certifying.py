@@ -17,7 +17,7 @@ from barricert_formats.model.proof import Proof
 from barricert_formats.onnx import read_network
 from barricert_formats.problem.reader import read_problem
 from barricert_formats.store import staging
-from barricert_formats.store.certificate import ATTEMPT, BARRIER, PROBLEM, PROOF, Certificate
+from barricert_formats.store.certificate import ATTEMPT, BARRIER, CONTROLLER, PROBLEM, PROOF, Certificate
 from barricert_formats.store.proof_file import dump_proof
 from barricert_trainer.export_check import disagreement
 from barricert_trainer.methods.candidate import Candidate, Request
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from barricert_trainer.simulation.falsify import Trajectory
 
 _CHECK_SHARE = 0.8  # of the time left, so that a check that stalls leaves some for a wider margin
+_TUBE_SHARE = 0.95  # and the rest is for the search for an unsafe run
 _LEAST_CHECK = 1.0  # seconds, for a candidate that comes just in time
 
 
@@ -35,6 +36,16 @@ class Outcome:
     result: Result
     written: Path | None  # the certificate, or the attempt
     onnx: bytes | None  # the barrier, or the best candidate
+    controller: bytes | None = None
+
+
+@dataclass(frozen=True)
+class Proved:
+    candidate: Candidate
+    result: Result
+    certificate: Certificate
+    proof: Proof
+    stage: Path  # holds the files that were checked
 
 
 @dataclass
@@ -48,51 +59,72 @@ class Run:
     say: Callable[[str], None]
     warnings: list[str]
     stages: ExitStack = field(default_factory=ExitStack)
-    checked: set[bytes] = field(default_factory=set)
+    checked: set[object] = field(default_factory=set)
     best: Candidate | None = None
-    proved: tuple[Outcome, Proof, Path] | None = None  # with the stage that holds the files that were checked
+    proved: Proved | None = None
     trajectory: "Trajectory | None" = None
     objection: str | None = None  # to the last candidate whose loss was zero
+    tube: Result | None = None  # of the search for one, if that failed
     ended_early: bool = False
     checking: float = 0.0  # seconds
+
+    def settings(self, seconds: float) -> Settings:
+        return Settings(all_time=self.options.all_time, arithmetic=self.options.arithmetic, time_limit=seconds)
+
+
+def networks(candidate: Candidate) -> dict[str, bytes]:
+    """By the names of their files."""
+    return {name: data for name, data in ((BARRIER, candidate.onnx), (CONTROLLER, candidate.controller)) if data}
 
 
 def check(run: Run, candidate: Candidate, request: Request) -> bool:
     """Whether the candidate is proved. Otherwise the run notes why not."""
-    if candidate.onnx in run.checked:  # a method may repeat its best
+    files, key = networks(candidate), (candidate.onnx, candidate.controller, candidate.descent)
+    if key in run.checked:  # a method may repeat its best
         return False
-    run.checked.add(candidate.onnx)
+    run.checked.add(key)
     run.say(f"checking {candidate.training.network}")
     with ExitStack() as stack:
-        stage = stack.enter_context(staging.staged(run.folder, {**run.problem.files, BARRIER: candidate.onnx}))
-        if mismatch := disagreement(stage / BARRIER, candidate.evaluate, run.problem):
-            run.objection = f"onnxruntime's value of its export differs from the trainer's: {mismatch}"
-            return False
+        stage = stack.enter_context(staging.staged(run.folder, {**run.problem.files, **files}))
+        for name, evaluate in ((BARRIER, candidate.evaluate), (CONTROLLER, candidate.control)):
+            if evaluate and (mismatch := disagreement(stage / name, evaluate, run.problem)):
+                run.objection = f"onnxruntime's value of its export differs from the trainer's: {mismatch}"
+                return False
         with Stopwatch() as watch:
             try:
-                hint = Proof(PRECISION, {}, candidate.trees) if candidate.trees else None
-                certificate = Certificate(_read_back(run, stage), read_network(stage / BARRIER), hint)
-                seconds = max(_CHECK_SHARE * (request.deadline - monotonic()), _LEAST_CHECK)
-                settings = Settings(all_time=run.options.all_time, time_limit=seconds)
+                certificate = _staged_certificate(run, candidate, stage)
+                seconds = (_CHECK_SHARE if files else _TUBE_SHARE) * (request.deadline - monotonic())
+                settings = run.settings(max(seconds, _LEAST_CHECK))
                 result, proof = decide_in_time(certificate, settings, request.executor, run.say, screened=True)
             finally:
                 run.checking += watch.seconds()
-        if proof is None or not result.proved:
+        if proof is not None and result.proved:
+            run.stages.push(stack.pop_all())
+            run.proved = Proved(candidate, result, certificate, proof, stage)
+        elif files:
             run.objection = result.reason
-            return False
-        run.stages.push(stack.pop_all())
-        # The warnings are remarks on the hint, which is no business of the user's.
-        outcome = Outcome(replace(result, training=candidate.training, warnings=()), run.folder, candidate.onnx)
-        run.proved = outcome, replace(proof, digests=certificate.digests()), stage
-        return True
+        else:
+            run.tube = result
+    return run.proved is not None
 
 
-def certify(run: Run, proved: tuple[Outcome, Proof, Path]) -> Outcome:
-    outcome, proof, stage = proved
-    result = annotated(outcome.result, run.problem, run.warnings)
-    notes = staging.commit(stage, run.folder, {PROOF: dump_proof(proof)})
+def certify(run: Run, proved: Proved) -> Outcome:
+    candidate, certificate = proved.candidate, proved.certificate
+    # The checker's warnings are remarks on the hint, which is no business of the user's.
+    result = replace(proved.result, training=candidate.training if candidate.onnx else None, warnings=())
+    result = annotated(result, run.problem, run.warnings, certificate)
+    proof = dump_proof(replace(proved.proof, digests=certificate.digests()))
+    notes = staging.commit(proved.stage, run.folder, {PROOF: proof})
     staging.discard(run.folder / ATTEMPT)
-    return replace(outcome, result=replace(result, warnings=(*result.warnings, *notes)))
+    result = replace(result, warnings=(*result.warnings, *notes))
+    return Outcome(result, run.folder, candidate.onnx, candidate.controller)
+
+
+def _staged_certificate(run: Run, candidate: Candidate, stage: Path) -> Certificate:
+    read = {name: read_network(stage / name) for name in networks(candidate)}
+    hinted = candidate.trees or candidate.descent or candidate.tube
+    hint = Proof(PRECISION, {}, candidate.trees, candidate.descent, candidate.tube) if hinted else None
+    return Certificate(_read_back(run, stage), read.get(BARRIER), hint, controller=read.get(CONTROLLER))
 
 
 def _read_back(run: Run, stage: Path) -> Problem:

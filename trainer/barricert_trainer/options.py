@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
-from barricert_checker.settings import require_seconds, require_whole
+from barricert_checker.settings import require_arithmetic, require_seconds, require_whole
 from barricert_formats.errors import InputError
 
 ACTIVATIONS = ("tanh", "sigmoid", "sin", "square", "relu", "softplus")
@@ -30,12 +30,14 @@ class Options:
     beta1: float | None = None
     zero_level: str | None = None
     epochs: int | None = None
+    arithmetic: str | None = None
     jobs: int = 1
     scheduler: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", require_whole("--seed", self.seed, 0, 2**32 - 1))
         object.__setattr__(self, "time_limit", require_seconds(self.time_limit))
+        require_arithmetic(self.arithmetic)
         _require_one_of("--method", self.method, METHODS)
         if self.activation is not None:
             _require_one_of("--activation", self.activation, ACTIVATIONS)

@@ -8,14 +8,13 @@ from time import monotonic
 import numpy as np
 
 from barricert_checker.result import Result
-from barricert_checker.settings import Settings
 from barricert_checker.verdict import decide_in_time
 from barricert_checker.workers.deadlines import GRACE, Overrun, interrupt_after
 from barricert_formats.errors import InputError
 from barricert_formats.onnx import parse_network
 from barricert_formats.store import staging
-from barricert_formats.store.certificate import ATTEMPT, BARRIER, TRAJECTORY, Certificate
-from barricert_trainer.certifying import Outcome, Run
+from barricert_formats.store.certificate import ATTEMPT, BARRIER, CONTROLLER, TRAJECTORY, Certificate
+from barricert_trainer.certifying import Outcome, Run, networks
 
 _GLANCE = 0.5  # seconds for a check of the best candidate, and as many for the diagnosis
 
@@ -28,8 +27,9 @@ def record_attempt(run: Run) -> Outcome:
         result = Result(problem=run.problem.name, verdict="unsafe", counterexample=found, reason=run.trajectory.reason)
     else:
         result = Result(problem=run.problem.name, verdict="unknown", reason=_explanation(run))
+        result = replace(result, safe_until=run.tube.safe_until) if run.tube is not None else result
     if run.best:
-        files[BARRIER] = run.best.onnx
+        files |= networks(run.best)
         result = replace(result, training=run.best.training)
     written: Path | None = run.folder / ATTEMPT
     try:
@@ -38,12 +38,14 @@ def record_attempt(run: Run) -> Outcome:
     except InputError as error:  # the verdict matters more than the attempt
         run.warnings.append(f"the attempt was not kept: {error}")
         written = None
-    return Outcome(replace(result, warnings=tuple(run.warnings)), written, files.get(BARRIER))
+    return Outcome(replace(result, warnings=tuple(run.warnings)), written, files.get(BARRIER), files.get(CONTROLLER))
 
 
 def _explanation(run: Run) -> str:
     from barricert_trainer.diagnosis.findings import diagnose
 
+    if run.tube is not None and run.tube.reason:
+        return run.tube.reason
     run.say("looking for the cause")
     timed_out = f"no barrier was proved within {run.options.time_limit:g} s."
     lines = ["training ended with no barrier proved." if run.ended_early else timed_out]
@@ -61,11 +63,12 @@ def _objection(run: Run) -> str | None:
     if run.best is None:
         return None
     try:
-        certificate = Certificate(run.problem, parse_network(run.best.onnx, BARRIER))
+        read = {name: parse_network(data, name) for name, data in networks(run.best).items()}
     except InputError:  # its weights diverged
         return None
-    settings, deadline = Settings(all_time=run.options.all_time, time_limit=_GLANCE), monotonic() + _GLANCE
-    result, _ = decide_in_time(certificate, settings, None, None, screened=True)
+    certificate = Certificate(run.problem, read[BARRIER], controller=read.get(CONTROLLER))
+    deadline = monotonic() + _GLANCE
+    result, _ = decide_in_time(certificate, run.settings(_GLANCE), None, None, screened=True)
     if result.counterexample is None and monotonic() > deadline:
         return "its set-based loss did not reach zero, though a brief check found no state that breaks it"
     if result.counterexample is None:

@@ -53,7 +53,7 @@ class Attempt(ABC):
         self.system, self.all_time = system, all_time
         self.alive = True
         self.patience = 120.0  # the work beyond which a proposal is not worth more cells
-        self.work = self._allowed = 0.0
+        self.work = self.last_turn = self._allowed = 0.0
         self.steps = 0
         self.best: Candidate | None = None  # the latest whose loss is zero, or else the one with the least
         self.first_loss: float | None = None
@@ -66,7 +66,7 @@ class Attempt(ABC):
         owes nothing, and its turn is longer.
         """
         self._allowed = max(self._allowed, self.work - 4 * work) + work if self._tried is None else self.work + 2 * work
-        deadline = monotonic() + seconds
+        deadline, before = monotonic() + seconds, self.work
         self.best = None if self.solved else self.best
         try:
             with np.errstate(all="ignore"):
@@ -77,6 +77,7 @@ class Attempt(ABC):
                         self._refine(*self._tried, deadline)
         except (np.linalg.LinAlgError, InputError):  # its numbers overflowed, or its network outgrew the limits
             self.alive = False
+        self.last_turn = self.work - before
         return self
 
     def favoured(self, work: float) -> "Attempt":

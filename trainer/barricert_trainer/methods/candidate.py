@@ -9,27 +9,38 @@ import numpy as np
 
 from barricert_checker.result import Training
 from barricert_formats.model.problem import Problem
-from barricert_formats.model.proof import Tree
+from barricert_formats.model.proof import Descent, Proof, Tree
+from barricert_formats.model.tube import Tube
 from barricert_trainer.options import Options
+
+Function = Callable[[np.ndarray], np.ndarray]  # [batch, inputs] to [batch] or [batch, outputs]
 
 
 @dataclass(frozen=True)
 class Request:
+    """`options.all_time` is true whenever the scope that must be reached keeps runs in the domain."""
+
     problem: Problem
     options: Options
     deadline: float
     executor: Executor | None = None
-    start: bytes | None = None  # an old barrier's ONNX
+    start: bytes | None = None  # the ONNX of an old certificate's barrier
+    start_controller: bytes | None = None
+    start_proof: Proof | None = None
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A network. Only one whose loss is zero is worth checking; the others mark progress."""
+    """A barrier, or with none a tube. Only one whose loss is zero is worth checking; the others mark progress."""
 
-    onnx: bytes
-    evaluate: Callable[[np.ndarray], np.ndarray]  # the trainer's own B, [batch, n] to [batch], to test the export
+    onnx: bytes | None
+    evaluate: Function | None  # the trainer's own B, to test the export
     training: Training
     trees: Mapping[str, Tree] = field(default_factory=dict)  # the partition on which the loss is zero, as a hint
+    controller: bytes | None = None  # ONNX
+    descent: Descent | None = None
+    control: Function | None = None  # the trainer's own controller
+    tube: Tube | None = None
 
     @property
     def loss(self) -> float:

@@ -27,12 +27,12 @@ _LEAD = 6  # turns at once, for the proposal with least work ahead
 _WORTH_SENDING = 0.25  # a shorter turn stays in this process
 
 
-def candidates(request: Request) -> Iterator[Candidate]:
-    """Networks whose set-based loss is zero, and between them the best so far."""
+def candidates(request: Request, budget: float = inf) -> Iterator[Candidate]:
+    """Networks whose set-based loss is zero, and between them the best so far, within a budget of nominal work."""
     problem, options = request.problem, request.options
     if options.all_time and not all(fits_domain(Builder(problem.graph), problem, part) for part in problem.initial):
         # No barrier can give that scope. The checker says why, once it has one to look at.
-        for candidate in candidates(replace(request, options=replace(options, all_time=False))):
+        for candidate in candidates(replace(request, options=replace(options, all_time=False)), budget):
             yield candidate
             if candidate.loss == 0:
                 break
@@ -41,10 +41,10 @@ def candidates(request: Request) -> Iterator[Candidate]:
     free = options.hidden == () or (options.hidden is None and options.activation is None)
     if free and options.warm_start and request.start is None and not options.all_time:
         yield from filter(None, [affine_barrier(system, request.deadline)])
-    yield from in_turns(attempts(system, options, request.start), request)
+    yield from in_turns(attempts(system, options, request.start), request, budget)
 
 
-def in_turns(waiting: Iterator[Attempt], request: Request) -> Iterator[Candidate]:
+def in_turns(waiting: Iterator[Attempt], request: Request, budget: float = inf) -> Iterator[Candidate]:
     active: list[Attempt] = []
     latest, turns = None, 0
     for sweep in count():
@@ -61,7 +61,8 @@ def in_turns(waiting: Iterator[Attempt], request: Request) -> Iterator[Candidate
                 latest, turns = attempt.best if attempt.best and not attempt.solved else latest, turns + 1
                 report = attempt.best if attempt.solved else latest if turns > _QUIET_TURNS else None
                 yield from filter(None, [report])
-                if monotonic() > request.deadline:
+                budget -= attempt.last_turn
+                if monotonic() > request.deadline or budget < 0:
                     return
         if not active:
             yield from filter(None, [latest])

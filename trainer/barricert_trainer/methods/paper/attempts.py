@@ -69,6 +69,10 @@ def _losses(barrier: Barrier, system: System, parameters: Parameters) -> Iterato
 def _require_supported(problem: Problem, options: Options) -> None:
     if problem.discrete:
         raise InputError(f"{problem.source}: --method paper is for continuous time. Use the default method")
+    if problem.jumps or len(problem.modes) > 1 or problem.modes[0].invariant or problem.uncertain:
+        raise InputError(f"{problem.source}: --method paper knows no modes or uncertain constants. Leave it out")
+    if problem.inputs or problem.goals or problem.sampled or problem.horizon is not None:
+        raise InputError(f"{problem.source}: --method paper knows no inputs, goals, period or horizon. Leave it out")
     if options.all_time:
         raise InputError("--all-time: the paper's loss has no term for the domain's boundary. Use the default method")
 
