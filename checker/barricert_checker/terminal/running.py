@@ -11,25 +11,22 @@ from typing import NoReturn
 import click
 
 from barricert_checker.result import FAULT, Result, failure
-from barricert_checker.terminal import streams
+from barricert_checker.terminal import signals, streams
 from barricert_checker.workers import ONE_THREAD
 from barricert_formats.errors import InputError
-
-
-class _Stopped(BaseException):
-    """A signal to end. It unwinds the stack, so that half-written files go."""
 
 
 def run_process(command: click.Command, program: str) -> NoReturn:
     """Be the whole process: settings that a library must leave alone are made here."""
     for name, value in ONE_THREAD.items():  # threads only slow matrices this small
         os.environ.setdefault(name, value)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _stop)
     gc.set_threshold(50_000)  # imports and proofs make many objects, and few cycles
     streams.prepare()
-    code = run(command, program, sys.argv[1:])
+    try:
+        with signals.stopping():
+            code = run(command, program, sys.argv[1:])
+    except signals.Stopped:  # it came as the command was ending
+        code = _interrupted([])
     gc.freeze()  # spares the interpreter a last collection
     sys.exit(code)
 
@@ -39,21 +36,26 @@ def run(command: click.Command, program: str, arguments: Sequence[str]) -> int:
     try:
         with command.make_context(program, list(arguments)) as context:
             code = command.invoke(context)
+        signals.heed()
         return code if isinstance(code, int) else FAULT
     except click.exceptions.Exit as leaving:  # after --help or --version
         return leaving.exit_code
-    except click.UsageError as error:
-        mend = f" See `{error.ctx.command_path} --help`" if error.ctx else ""
-        return _end(failure(InputError(error.format_message() + mend)), arguments)
-    except (_Stopped, KeyboardInterrupt) as stop:
-        _end(Result(problem=None, verdict="unknown", reason="interrupted"), arguments)
-        return 128 + (stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT)
-    except (Exception, SystemExit) as error:
+    except (Exception, SystemExit, KeyboardInterrupt, signals.Stopped) as error:
+        if signals.received() or isinstance(error, KeyboardInterrupt | signals.Stopped):
+            return _interrupted(arguments)
+        if isinstance(error, click.UsageError):
+            mend = f" See `{error.ctx.command_path} --help`" if error.ctx else ""
+            error = InputError(error.format_message() + mend)
         if not isinstance(error, InputError):
             import traceback
 
             streams.remark(traceback.format_exc())
         return _end(failure(error), arguments)
+
+
+def _interrupted(arguments: Sequence[str]) -> int:
+    _end(Result(problem=None, verdict="unknown", reason="interrupted"), arguments)
+    return 128 + (signals.received() or signal.SIGINT)
 
 
 def _end(result: Result, arguments: Sequence[str]) -> int:
@@ -62,7 +64,3 @@ def _end(result: Result, arguments: Sequence[str]) -> int:
             streams.say_json(result.to_json())
     streams.remark(f"{result.verdict}: {result.reason}")
     return result.exit_code
-
-
-def _stop(number: int, _: object) -> None:
-    raise _Stopped(number)

@@ -7,6 +7,7 @@ import sys
 from contextlib import suppress
 from typing import TextIO
 
+from barricert_checker.terminal import signals
 from barricert_formats.errors import InputError
 from barricert_formats.wording import printable
 
@@ -19,7 +20,8 @@ def prepare() -> None:
 
 
 def say(text: str) -> None:
-    """A reader that has gone, as `head` does, changes no exit code."""
+    """A reader that has gone, as `head` does, changes no exit code. After a signal, no result is said."""
+    signals.heed()
     try:
         _write(sys.stdout, text)
     except BrokenPipeError:
