@@ -4,12 +4,14 @@ import os
 import shutil
 import signal
 import socket
+import time
 from concurrent.futures import BrokenExecutor, Future
 
 import pytest
 
 from barricert_checker.kernel import dispatch as workers
 from barricert_checker.workers import cluster as clusters
+from barricert_formats.errors import InputError
 from running import DECAY, GROWTH, ROOT, run, write_certificate, write_claim
 
 # False only about (1, 0), which the last of the leaves cover.
@@ -88,7 +90,7 @@ def test_killing_a_worker_gives_the_right_verdict_or_unknown(cluster, sent, monk
 
 def test_a_job_that_dies_with_its_worker_is_reported_lost(cluster):
     with clusters.Cluster(cluster.scheduler_address) as executor:
-        with pytest.raises(ValueError, match="invalid literal"):
+        with pytest.raises(ValueError, match=r"invalid literal"):
             executor.submit(int, "x").result(60)
         with pytest.raises(BrokenExecutor):
             executor.submit(os._exit, 1).result(60)
@@ -115,3 +117,60 @@ def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch, tmp_path):
         ran = run("check", write_claim(tmp_path), "--scheduler", f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
     assert ran.code == 2
     assert "dask scheduler" in ran.err
+
+
+@pytest.fixture
+def lone():
+    """One worker, in this process, which starts at once."""
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    ) as started:
+        yield started
+
+
+@pytest.mark.parametrize("loss", ["last worker", "scheduler"])
+def test_the_gate_ends_unknown_when_its_cluster_goes(lone, monkeypatch, tmp_path, loss):
+    for name in "abc":
+        write_certificate(tmp_path / name)
+    connect = clusters.Cluster.__init__
+
+    def connect_and_lose(self, address):
+        connect(self, address)
+        lone.scale(0) if loss == "last worker" else lone.close()
+        while lone.scheduler.workers:
+            time.sleep(0.01)
+
+    monkeypatch.setattr(clusters, "_RETURN", 0.3)
+    monkeypatch.setattr(clusters.Cluster, "__init__", connect_and_lose)
+    ran = run("gate", tmp_path, "--scheduler", lone.scheduler_address, "--json")
+    assert ran.code == 1
+    assert [entry["verdict"] for entry in ran.json["certificates"]] == ["unknown"] * 3
+    assert loss == "scheduler" or "lost its last worker" in ran.out
+
+
+def test_a_worker_whose_version_changes_after_connecting_does_no_job(cluster):
+    cluster.wait_for_workers(2, timeout=60)
+    with clusters.Cluster(cluster.scheduler_address) as executor, cluster.get_client() as client:
+        become = "import barricert_checker.workers.cluster as c; c.VERSION = {!r}".format
+        client.run(exec, become("0.0.1"), {})
+        try:
+            with pytest.raises(BrokenExecutor, match=r"a worker has barricert 0.0.1"):
+                executor.submit(abs, -1).result(60)
+            with pytest.raises(InputError, match=r"its workers have 0.0.1"):
+                clusters.Cluster(cluster.scheduler_address)
+        finally:
+            client.run(exec, become(clusters.VERSION), {})
+        assert executor.submit(abs, -1).result(60) == 1
+
+
+def test_a_scheduler_of_another_version_is_refused(lone, monkeypatch):
+    monkeypatch.setattr("distributed.Client.run_on_scheduler", lambda *_: "0.0.1")
+    with pytest.raises(InputError, match=r"its scheduler has 0.0.1"):
+        clusters.Cluster(lone.scheduler_address)

@@ -7,7 +7,7 @@ from concurrent.futures import BrokenExecutor
 
 import pytest
 
-from barricert_checker.workers.deadlines import Overrun, interrupt_after
+from barricert_checker.workers.deadlines import Overrun, interrupt_after, time_left
 from barricert_checker.workers.jobs import open_executor
 
 
@@ -51,3 +51,24 @@ def test_work_that_overruns_is_interrupted_and_the_alarm_is_handed_back():
     with pytest.raises(Overrun), interrupt_after(0.01):
         time.sleep(1000)
     assert (signal.getsignal(signal.SIGALRM), signal.getitimer(signal.ITIMER_REAL)) == (signal.SIG_DFL, (0, 0))
+
+
+def test_a_job_cannot_reach_the_pipe_that_the_worker_reads():
+    """On Windows, a library that so much as asks about that pipe would hang."""
+    with open_executor(2) as pool:
+        assert os.path.samestat(pool.submit(os.fstat, 0).result(60), os.stat(os.devnull))
+
+
+def test_the_default_is_a_worker_for_each_core(monkeypatch):
+    monkeypatch.setattr("barricert_checker.workers.jobs.available_cores", lambda: 3)
+    with open_executor(None) as pool:
+        assert pool.workers == 3
+
+
+@pytest.mark.parametrize(
+    ("share", "spent", "text"),
+    [(0.5, 0.1, ""), (0, 10, ""), (0.25, 10, ", about 30 s left"), (0.01, 20, ", about 33 min left")],
+)
+def test_time_left_follows_from_the_share_that_is_done(monkeypatch, share, spent, text):
+    monkeypatch.setattr("barricert_checker.workers.deadlines.monotonic", lambda: spent)
+    assert time_left(share, 0) == text

@@ -2,6 +2,7 @@
 
 import logging
 import pickle
+import threading
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, InvalidStateError
 from contextlib import suppress
@@ -11,7 +12,8 @@ from barricert_checker.workers.pool import answer
 from barricert_formats import VERSION
 from barricert_formats.errors import InputError
 
-_PATIENCE = 5  # seconds, for the scheduler to answer and for a first worker to join
+_PATIENCE = 5.0  # seconds, for the scheduler to answer and for a first worker to join
+_RETURN = 15.0  # seconds, for a worker to come back once there is none
 
 
 class Cluster(Executor):
@@ -25,24 +27,41 @@ class Cluster(Executor):
             self._client.close()
             raise
         self._pending: dict[Future[Any], Any] = {}  # Dask drops a job once nothing refers to its future
+        self._closed = threading.Event()
+        self._lost = ""  # why no job will be answered any more
+        threading.Thread(target=self._watch, daemon=True).start()
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
         future: Future[Any] = Future()
+        job = pickle.dumps((function, arguments, keywords))
         try:
-            remote = self._client.submit(answer, pickle.dumps((function, arguments, keywords)), pure=False)
+            remote = self._client.submit(_answer_if_alike, VERSION, job, pure=False)
         except Exception as error:  # Dask has a class of its own for each way to lose the scheduler
-            future.set_exception(BrokenExecutor(f"the cluster was lost ({error})"))
+            _fail(future, f"the cluster was lost ({error})")
             return future
         self._pending[future] = remote
         future.add_done_callback(lambda done: self._pending.pop(done, None))
         remote.add_done_callback(lambda done: _deliver(done, future))
+        if self._lost:
+            _fail(future, self._lost)
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._closed.set()
         for future in list(self._pending):
             future.cancel()
         with suppress(OSError):
             self._client.close(timeout=_PATIENCE)
+
+    def _watch(self) -> None:
+        """Dask would keep a job waiting for ever for a worker to join."""
+        try:
+            while not self._closed.wait(_RETURN / 15):
+                self._client.wait_for_workers(1, timeout=_RETURN)
+        except Exception as error:
+            self._lost = f"the cluster lost its {'last worker' if isinstance(error, TimeoutError) else 'scheduler'}"
+            for future in list(self._pending):
+                _fail(future, self._lost)
 
 
 def _connect(address: str) -> Any:
@@ -69,20 +88,30 @@ def _count_workers(client: Any, address: str) -> int:
         raise InputError(
             f"--scheduler {address}: the cluster has no worker. Start some with `dask worker {address}`"
         ) from None
-    try:
-        versions = set(client.run(_version).values())
-    except Exception as error:  # a missing package fails as the worker unpickles, in any of several ways
-        versions = {f"none that loads ({error})"}
-    if versions - {VERSION}:
-        raise InputError(
-            f"--scheduler {address}: workers need barricert {VERSION}, but have {', '.join(sorted(versions))}. "
-            "Install the same version on each"
-        )
+    askers = {"scheduler has": lambda: {client.run_on_scheduler(_version)}}
+    askers["workers have"] = lambda: set(client.run(_version).values())
+    for who, ask in askers.items():
+        try:
+            others = ask() - {VERSION}
+        except Exception as error:  # a missing package fails as the function is unpickled, in any of several ways
+            others = {f"none that loads ({error})"}
+        if others:
+            raise InputError(
+                f"--scheduler {address}: the cluster needs barricert {VERSION}, but its {who} "
+                f"{', '.join(sorted(others))}. Install the same version on the scheduler and on each worker"
+            )
     return max(1, sum(client.nthreads().values()))
 
 
 def _version() -> str:
     return VERSION
+
+
+def _answer_if_alike(version: str, job: bytes) -> bytes:
+    """Run on a worker, which may have joined since the versions were compared."""
+    if version != VERSION:
+        return pickle.dumps((False, BrokenExecutor(f"a worker has barricert {VERSION} and not {version}")))
+    return answer(job)
 
 
 def _deliver(remote: Any, future: Future[Any]) -> None:
@@ -92,7 +121,9 @@ def _deliver(remote: Any, future: Future[Any]) -> None:
     except Exception as error:
         succeeded, value = False, BrokenExecutor(f"the cluster lost a job ({type(error).__name__})")
     with suppress(InvalidStateError):  # the caller has cancelled it
-        if succeeded:
-            future.set_result(value)
-        else:
-            future.set_exception(value)
+        (future.set_result if succeeded else future.set_exception)(value)
+
+
+def _fail(future: Future[Any], reason: str) -> None:
+    with suppress(InvalidStateError):
+        future.set_exception(BrokenExecutor(reason))

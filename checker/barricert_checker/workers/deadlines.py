@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from inspect import currentframe
-from time import perf_counter
+from time import monotonic, perf_counter
 from traceback import walk_stack
 
 GRACE = 2.0  # seconds that an engine may overrun before it is interrupted
@@ -25,6 +25,18 @@ class Stopwatch:
 
     def seconds(self) -> float:
         return perf_counter() - self._began
+
+
+def time_left(share: float, began: float) -> str:
+    """To append to a progress line, once that share of the work has taken long enough to judge the rest by."""
+    spent = monotonic() - began
+    if spent < 1 or not 0 < share < 1:
+        return ""
+    left = spent * (1 - share) / share
+    for unit, seconds, most in (("s", 1, 100), ("min", 60, 100), ("h", 3600, 48), ("days", 86400, 100)):
+        if left < seconds * most:
+            return f", about {max(1, round(left / seconds))} {unit} left"
+    return ", months left"
 
 
 @contextmanager

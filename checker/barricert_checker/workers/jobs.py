@@ -14,12 +14,13 @@ MAX_JOBS = 512
 
 
 @contextmanager
-def open_executor(jobs: int = 1, scheduler: str | None = None) -> Iterator["Executor | None"]:
+def open_executor(jobs: int | None = 1, scheduler: str | None = None) -> Iterator["Executor | None"]:
     """None for one local job, else an executor with an attribute `workers`. Leaving ends whatever still runs on it.
 
+    With `jobs` of None there is one process for each core. A process starts only when a job needs it.
     A job whose worker is lost raises BrokenExecutor. Clocks differ between machines: pass seconds, not deadlines.
     """
-    jobs = require_whole("--jobs", jobs, 1, MAX_JOBS)
+    jobs = min(available_cores(), MAX_JOBS) if jobs is None else require_whole("--jobs", jobs, 1, MAX_JOBS)
     executor: Executor
     if scheduler is not None:
         from barricert_checker.workers.cluster import Cluster

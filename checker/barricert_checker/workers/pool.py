@@ -14,7 +14,7 @@ import traceback
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from barricert_checker.workers import ONE_THREAD
 
@@ -23,7 +23,7 @@ _WORKER = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
     "from barricert_checker.workers.pool import serve; serve()"
 )
-_CLOSED = (OSError, EOFError, pickle.UnpicklingError)  # what a pipe raises once its other end has gone
+_CLOSED = (OSError, EOFError, ValueError, pickle.UnpicklingError)  # what a pipe raises once either end is closed
 
 
 class Pool(ThreadPoolExecutor):
@@ -47,6 +47,8 @@ class Pool(ThreadPoolExecutor):
             self._stopped = True
         for process in self._processes:
             process.kill()
+            with suppress(OSError):  # on Windows the kill may reach only a virtual environment's launcher
+                cast(IO[bytes], process.stdin).close()
         super().shutdown()
         for process in self._processes:
             with suppress(OSError), process:
@@ -94,10 +96,13 @@ def answer(job: bytes) -> bytes:
 
 def serve() -> None:
     """Be a worker: answer the jobs on standard input until it closes."""
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a job prints must not end up among the answers
+    pipe, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # On Windows, loading numpy asks about standard input, and would wait for ever behind a thread that reads it.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    # Whatever a job prints must not end up among the answers. A program with windows may have no standard error.
+    os.dup2(2 if sys.stderr else os.open(os.devnull, os.O_WRONLY), 1)
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(os.fdopen(os.dup(0), "rb"), requests), daemon=True).start()
+    threading.Thread(target=_listen, args=(pipe, requests), daemon=True).start()
     with suppress(OSError):
         while True:
             _send(answers, answer(requests.get()))

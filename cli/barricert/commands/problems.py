@@ -71,7 +71,7 @@ def import_(config: Path, output: Path) -> int:
     write_file(output, text.encode())
     for note in notes:
         remark(f"note: {note}")
-    say(f"wrote {output}")
+    say(f"wrote {printable(str(output))}")
     return 0
 
 
