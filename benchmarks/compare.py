@@ -23,6 +23,10 @@ from barricert_formats.store.certificate import BARRIER
 from harness import Run, figure, geometric_mean, median, table
 from paper import FILES, PAPER, method_flags
 
+# Imported before the clock starts, as FOSSIL's libraries are.
+CHECKING = ("barricert_checker.files", "numpy", "google.protobuf.descriptor_pb2", "google.protobuf.message_factory")
+TRAINING = (*CHECKING, "barricert_trainer.training", "highspy")
+
 Runs = Mapping[tuple[str, str], Sequence[Run]]  # by problem and tool. "replay" and "search" count as tools
 Column = Mapping[str, float | None]  # by problem
 
@@ -52,7 +56,7 @@ def measure(names: Sequence[str], fossil: Sequence[str] | None, options: argpars
             folder = options.results / "compare" / label
             commands = {
                 "default": partial(_train, name, folder / "default", [], seed, limit),
-                "replay": partial(harness.run_process, ["check", folder / "default", "--replay-only"], limit),
+                "replay": partial(harness.run_process, ["check", folder / "default", "--replay-only"], limit, CHECKING),
                 "search": partial(_search, name, folder / "default", limit),
                 "paper": partial(
                     _train, name, folder / "paper", method_flags(PAPER["main"][name]["flags"]), seed, limit
@@ -69,13 +73,14 @@ def measure(names: Sequence[str], fossil: Sequence[str] | None, options: argpars
 
 def _train(name: str, folder: Path, words: Sequence[str], seed: int, limit: float) -> Run:
     shutil.rmtree(folder, ignore_errors=True)
-    return harness.run_process(["train", FILES[name], "-o", folder, "--seed", seed, *words], limit)
+    first = [*TRAINING, "torch"] if words else TRAINING
+    return harness.run_process(["train", FILES[name], "-o", folder, "--seed", seed, *words], limit, first)
 
 
 def _search(name: str, certificate: Path, limit: float) -> Run:
     """Check the same barrier with no proof to follow."""
     with tempfile.TemporaryDirectory() as folder:
-        return harness.run_process(["check", FILES[name], shutil.copy(certificate / BARRIER, folder)], limit)
+        return harness.run_process(["check", FILES[name], shutil.copy(certificate / BARRIER, folder)], limit, CHECKING)
 
 
 def report(runs: Runs, names: Sequence[str], tools: Sequence[str], clock: Clock) -> str:

@@ -65,10 +65,15 @@ class Run:
         return self.seconds * min(1.0, self.cpu / self.wall)
 
 
-def run_process(arguments: Sequence[object], time_limit: float) -> Run:
-    """Run `barricert ARGUMENTS --time-limit S --json` as a user would."""
-    program = Path(sysconfig.get_path("scripts"), "barricert")
-    return run_program([program, *arguments, "--time-limit", time_limit, "--json"], time_limit + _GRACE)
+def run_process(arguments: Sequence[object], time_limit: float, first: Sequence[str] = ()) -> Run:
+    """Run `barricert ARGUMENTS --time-limit S --json` as a user would.
+
+    The modules `first` are imported before the command begins, so they count in the process's time, not in `seconds`.
+    """
+    program = [str(Path(sysconfig.get_path("scripts"), "barricert"))]
+    if first:
+        program = [sys.executable, "-P", "-c", f"import {', '.join(first)}, barricert.commands as c; c.main()"]
+    return run_program([*program, *arguments, "--time-limit", time_limit, "--json"], time_limit + _GRACE)
 
 
 def run_program(command: Sequence[object], kill_after: float) -> Run:
