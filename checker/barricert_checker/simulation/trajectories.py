@@ -1,12 +1,13 @@
 """Many trajectories at once, each with a step size of its own. Lengths are in units of the domain's radius."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from barricert_checker.simulation.leaks import leaks, leaving
 from barricert_checker.simulation.system import System
 from barricert_formats.model.problem import Problem
 
@@ -22,11 +23,39 @@ _STAGES = (
     np.array([9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656]),
     np.array([35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84]),
 )
-_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+_ERROR_AND_BULGE = np.array(
+    [
+        [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
+        [
+            -1.12701756538628,
+            0,
+            2.6754244843516,
+            -5.6855269615885,
+            3.52193236792079,
+            -1.76728125707575,
+            2.38246893177815,
+        ],
+    ]
+)
+# Hairer and Wanner's RODAS, a Rosenbrock pair of orders 4 and 3: for each stage, its point and its feedback.
+_LAST = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895]
+_RODAS = (
+    ([1.544], [-5.6688]),
+    ([0.9466785280815826, 0.2557011698983284], [-2.430093356833875, -0.2063599157091915]),
+    (
+        [3.314825187068521, 2.896124015972201, 0.9986419139977817],
+        [-0.1073529058151375, -9.594562251023355, -20.47028614809616],
+    ),
+    (_LAST, [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616]),
+    ([*_LAST, 1], [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054]),
+)
+_RODAS_BENDS = (
+    [10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662],
+    [-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872],
+)
 _IDLE_STEPS = 24  # a trajectory that hardly moves for so many steps is at rest, and not in a stiff transient
 _IMPLICIT_WORK = 3e4  # trajectories times states cubed, for each step allowed: a long simulation can afford more
 _FOR_EVER = 1e150
-_GAMMA = 1 / (2 + np.sqrt(2))
 
 
 @dataclass(frozen=True)
@@ -40,6 +69,7 @@ class Steps:
     end: np.ndarray  # outside the domain only on a trajectory's last step
     start_slope: np.ndarray
     end_slope: np.ndarray
+    bulge: np.ndarray  # the interpolant's term of degree 4
     disturbance: np.ndarray
     error: np.ndarray  # the sum of the trajectory's local error estimates so far
     outside: np.ndarray  # the domain's violation at the end
@@ -48,28 +78,25 @@ class Steps:
         return Steps(*(column[rows] for column in vars(self).values()))
 
     def between(self, share: np.ndarray) -> np.ndarray:
-        """[k] or [rows, k] shares of each step to [rows, k, n] states, by cubic Hermite interpolation."""
+        """[k] or [rows, k] shares of each step to [rows, k, n] states, by Hermite interpolation."""
         s, h = share[..., None], self.duration[:, None, None]
         chord = (self.end - self.start)[:, None]
         bend = (1 - s) * (h * self.start_slope[:, None] - chord) - s * (h * self.end_slope[:, None] - chord)
-        return self.start[:, None] + s * (chord + (1 - s) * bend)
+        return self.start[:, None] + s * (chord + (1 - s) * (bend + s * (1 - s) * self.bulge[:, None]))
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """The states of one trajectory at times of any shape."""
+        steps = self[np.maximum(self.time.searchsorted(times.ravel()) - 1, 0)]
+        return steps.between(((times.ravel() - steps.time) / steps.duration)[:, None]).reshape(*times.shape, -1)
 
 
 def joined(parts: list[Steps]) -> Steps:
     return Steps(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))
 
 
-def simulate(
-    system: System,
-    starts: np.ndarray,
-    disturbances: np.ndarray | Policy | None = None,
-    *,
-    steps: int = 60,
-    tolerance: float = 1e-4,
-    stride: float = 0.25,
-) -> Steps:
+def simulate(system: System, starts: np.ndarray, *disturbances: Any, steps: int = 60, **settings: Any) -> Steps:
     """All steps of `advance` together."""
-    return joined(list(advance(system, starts, disturbances, steps=steps, tolerance=tolerance, stride=stride)))
+    return joined(list(advance(system, starts, *disturbances, steps=steps, **settings)))
 
 
 def advance(
@@ -78,14 +105,16 @@ def advance(
     disturbances: np.ndarray | Policy | None = None,
     *,
     steps: int,
-    tolerance: float = 1e-4,
+    tolerance: float | np.ndarray = 1e-4,
     stride: float = 0.25,
     backward: bool = False,
+    moments: Sequence[float] = (np.inf,),
 ) -> Iterator[Steps]:
     """Try about `steps` rounds of steps, each about `stride` long at most, and yield those of each round that succeed.
 
     A trajectory stops when it leaves the domain, comes to rest, or meets a point where the flow is undefined.
     `disturbances` is one constant row for each start, or a policy. Steps turn implicit if the system proves stiff.
+    A step ends at each of the ascending `moments`, and a trajectory at the last.
     """
     discrete, unit = system.problem.discrete, system.radius
     method = _jump if discrete else _explicit
@@ -98,9 +127,10 @@ def advance(
     slope = system.flow(x, w)
     speed = _size(slope, unit)
     h = np.ones(len(x)) if discrete else (-0.5 if backward else 0.5) * stride / np.maximum(speed, 1e-100)
-    crawling, remaining = 0, steps
+    crawling, remaining, stops, tolerances = 0, steps, np.array(moments), np.resize(tolerance, len(x))
     while remaining:
         remaining -= 1
+        h, tolerance = np.minimum(h, stops[stops.searchsorted(time * (1 + 1e-15), "right")] - time), tolerances[index]
         with np.errstate(all="ignore"):
             step = method(system, x, w, slope, h[:, None])
             moved, end_speed = _size(step.end - x, unit), _size(step.flow, unit)
@@ -111,7 +141,7 @@ def advance(
             outside = system.domain.violation(step.end)
             taken = Steps(index, time, h, x, step.end, *step.slopes, w, total + step.error, outside)
             if not discrete:
-                room **= 1 / 5 if method is _explicit else 1 / 3
+                room **= 1 / 5 if method is _explicit else 1 / 4
                 h = h * np.minimum(np.fmax(np.minimum(0.9 * room, stride / moved), 0.1), 5)
         if good.all():
             x, slope, speed, time, total = step.end, step.flow, end_speed, time + taken.duration, taken.error
@@ -123,7 +153,7 @@ def advance(
             outside, taken = np.where(good, outside, 0), taken[good]
         yield taken
         going = (outside <= system.tolerance) & (idle < _IDLE_STEPS) & np.isfinite(speed) & (time + h != time)
-        going &= np.abs(h) < _FOR_EVER
+        going &= (np.abs(h) < _FOR_EVER) & (time * (1 + 1e-15) < stops[-1])
         if not going.any():
             return
         if step.strained is not None and len(x) * len(unit) ** 3 <= _IMPLICIT_WORK * steps:
@@ -151,7 +181,10 @@ def first_leaver(system: System, starts: np.ndarray, w: np.ndarray, steps: int) 
             if clear.any():
                 return taken[np.flatnonzero(clear)[:1]]
             starts = taken.end if len(taken.end) else starts
-        if not _leaks(system, starts):
+        with np.errstate(all="ignore"):
+            motion = system.motion(starts)
+            ahead = system.domain.project(np.nan_to_num(starts + 2 * motion / _size(motion, system.radius)[:, None]))[0]
+        if not (leaving(system, ahead, w[:1]).any() or len(leaks(system, np.random.default_rng(0), 128))):
             break
     return None
 
@@ -165,19 +198,6 @@ def leaving_warning(problem: Problem) -> str | None:
     return "simulated trajectories from the initial set leave the domain, and the proof says nothing of them after that"
 
 
-def _leaks(system: System, heading: np.ndarray) -> bool:
-    """Whether the flow points outward at a sample of the boundary, or where these states are headed."""
-    rng = np.random.default_rng(0)
-    with np.errstate(all="ignore"):
-        motion = system.motion(heading)
-        ahead = system.domain.project(np.nan_to_num(heading + 2 * motion / _size(motion, system.radius)[:, None]))[0]
-        points = np.vstack([ahead, system.domain.sample(rng, 128)])
-        motion = system.motion(points, system.sample_disturbances(rng, len(points)))
-        if not system.problem.discrete:
-            motion *= 1e-3 / _size(motion, system.radius)[:, None]
-        return bool((system.domain.violation(points + motion) > system.tolerance).any())
-
-
 def _size(vectors: np.ndarray, unit: np.ndarray) -> np.ndarray:
     return np.maximum.reduce(np.abs(vectors / unit), axis=1)
 
@@ -185,14 +205,14 @@ def _size(vectors: np.ndarray, unit: np.ndarray) -> np.ndarray:
 class _Step(NamedTuple):
     end: np.ndarray
     flow: np.ndarray  # at the end
-    slopes: tuple[np.ndarray, np.ndarray]  # with which to interpolate, at the start and the end
+    slopes: tuple[np.ndarray, np.ndarray, np.ndarray]  # to interpolate: at the start and the end, and the bulge
     error: np.ndarray  # an estimate
     strained: np.ndarray | None = None  # whether the step is about as long as stability lets it be
 
 
 def _jump(system: System, x: np.ndarray, w: np.ndarray, slope: np.ndarray, h: np.ndarray) -> _Step:
     flow = system.flow(slope, w)
-    return _Step(slope, flow, (slope, flow), np.zeros(len(x)))
+    return _Step(slope, flow, (slope, flow, 0 * x), np.zeros(len(x)))
 
 
 def _explicit(system: System, x: np.ndarray, w: np.ndarray, slope: np.ndarray, h: np.ndarray) -> _Step:
@@ -203,29 +223,22 @@ def _explicit(system: System, x: np.ndarray, w: np.ndarray, slope: np.ndarray, h
         before, end = end, x + h * (weights @ flat[:count]).reshape(x.shape)
         stages[count] = system.flow(end, w)
     strained = _size(h * (stages[6] - stages[5]), unit) > 2 * _size(end - before, unit)
-    return _Step(end, stages[6], (slope, stages[6]), _size(h * (_ERROR @ flat).reshape(x.shape), unit), strained)
+    error, bulge = h * (_ERROR_AND_BULGE @ flat).reshape(2, *x.shape)
+    return _Step(end, stages[6], (slope, stages[6], bulge), _size(error, unit), strained)
 
 
 def _implicit(system: System, x: np.ndarray, w: np.ndarray, slope: np.ndarray, h: np.ndarray) -> _Step:
-    """Shampine and Reichelt's Rosenbrock pair of orders 2 and 3, which is L-stable.
-
-    The slopes are those of its own interpolant: in a stiff system the flow magnifies the least error of the state.
-    """
-    unit = system.radius
-    scaled = system.jacobians(x, w) * unit / unit[:, None] * (_GAMMA * h[:, :, None])
+    """L-stable. The slopes are those of its own interpolant: in a stiff system the flow magnifies the least error."""
+    unit, stages = system.radius, np.empty((6, *x.shape))
     try:
-        inverse = np.linalg.inv(np.eye(len(unit)) - scaled)
+        inverse = np.linalg.inv(4 * np.eye(len(unit)) - h[:, :, None] * system.jacobians(x, w) * unit / unit[:, None])
     except np.linalg.LinAlgError:
-        return _Step(x, slope, (slope, slope), np.full(len(x), np.inf))
-
-    def solve(vector: np.ndarray) -> np.ndarray:
-        return np.einsum("bij,bj->bi", inverse, vector / unit) * unit
-
-    first = solve(slope)
-    middle = system.flow(x + h / 2 * first, w)
-    second = solve(middle - first) + first
-    end = x + h * second
-    flow = system.flow(end, w)
-    third = solve(flow - (6 + np.sqrt(2)) * (second - middle) - 2 * (first - slope))
-    turn = (second - first) / (1 - 2 * _GAMMA)
-    return _Step(end, flow, (second - turn, second + turn), _size(h / 6 * (first - 2 * second + third), unit))
+        return _Step(x, slope, (slope, slope, x), np.full(len(x), np.inf))
+    inverse *= unit[:, None] / unit
+    stages[0], flat = np.einsum("bij,bj->bi", inverse, h * slope), stages.reshape(6, -1)
+    for count, weights in enumerate(_RODAS, 1):
+        chord, feedback = (weights @ flat[:count]).reshape(2, *x.shape)
+        stages[count] = np.einsum("bij,bj->bi", inverse, h * system.flow(x + chord, w) + feedback)
+    chord, (early, late) = chord + stages[5], (_RODAS_BENDS @ flat[:5]).reshape(2, *x.shape)
+    slopes = ((chord + early) / h, (chord - early - late) / h, 0 * x)
+    return _Step(x + chord, system.flow(x + chord, w), slopes, _size(stages[5], unit))

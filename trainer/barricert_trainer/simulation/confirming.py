@@ -4,16 +4,13 @@ The errors are measured by running it twice more, at a looser tolerance and from
 """
 
 import time
-import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from barricert_checker.simulation.shapes import Shape
 from barricert_checker.simulation.system import System
-from barricert_checker.simulation.trajectories import Steps
-from barricert_trainer.simulation.approach import Approach, Distance, along, distance_to, zoom
+from barricert_checker.simulation.trajectories import Steps, advance
+from barricert_trainer.simulation.approach import Approach, Distance, along, collect, distance_to, zoom
 from barricert_trainer.simulation.exact import lands
 from barricert_trainer.simulation.trajectory import Trajectory
 
@@ -21,24 +18,7 @@ _TOLERANCE = 1e-11
 _SAFETY = 10  # times the measured error
 _GRACE = 1.5  # seconds that a confirmation may take, however near the deadline is
 _ZOOMS = 24
-_MOST_STIFF_STATES = 120
-
-
-@dataclass(frozen=True)
-class _Schedule:
-    """Disturbances that are constant between switches."""
-
-    times: np.ndarray  # at which each value starts
-    values: np.ndarray
-
-    def at(self, times: np.ndarray) -> np.ndarray:
-        return self.values[np.searchsorted(self.times, times, side="right") - 1]
-
-
-@dataclass(frozen=True)
-class _Run:
-    knots: np.ndarray  # the times of the integrator's steps
-    at: Callable[[np.ndarray], np.ndarray]  # times of any shape to [..., starts * n]
+_MOST_STEPS = 200_000
 
 
 def confirm(system: System, approach: Approach, deadline: float) -> Trajectory | None:
@@ -58,40 +38,41 @@ def _confirm_from(system: System, approach: Approach, start: np.ndarray, deadlin
     starts = _starts(system, system.initial[initial], start)
     if system.problem.discrete:
         return _confirm_jumps(system, starts, steps.disturbance, initial, unsafe)
-    switches = np.flatnonzero(np.diff(steps.disturbance, axis=0, prepend=np.nan).any(axis=1) | (steps.time == 0))
-    schedule = _Schedule(steps.time[switches], steps.disturbance[switches])
-    horizon = 1.05 * (steps.time[-1] + steps.duration[-1])
-    tolerance, stiff = max(_TOLERANCE, system.tolerance), _is_stiff(system, steps, horizon)
-    run = _integrate(system, starts[:1], schedule, horizon, tolerance, stiff, deadline)
-    if run is None:
+    changes = np.flatnonzero(np.diff(steps.disturbance, axis=0, prepend=np.nan).any(axis=1) | (steps.time == 0))
+    switches, horizon = steps.time[changes], 1.05 * (steps.time[-1] + steps.duration[-1])
+    tolerance = max(_TOLERANCE, system.tolerance)
+
+    def held(times: np.ndarray) -> np.ndarray:
+        return steps.disturbance[changes[switches.searchsorted(times * (1 + 1e-15), "right") - 1]]
+
+    rounds = advance(
+        system,
+        starts,
+        lambda index, times, x: held(times),
+        steps=_MOST_STEPS,
+        tolerance=tolerance * np.array([1, 30, 30]),
+        moments=[*switches[1:], horizon],
+    )
+    taken = collect(rounds, max(deadline, time.monotonic() + _GRACE))
+    run, *others = (taken[taken.index == index] for index in range(3))
+    if not all(len(part.time) for part in (run, *others)):
         return None
-    grid = np.interp(np.arange(8 * len(run.knots) - 7) / 8, np.arange(len(run.knots)), run.knots)
+    grid = np.append(0, run.time[:, None] + run.duration[:, None] * np.arange(1, 9) / 8)
     grid = np.union1d(grid, np.linspace(0, grid[-1], 200))
     grid = _until_leaving(system, run, grid, 10 * tolerance)
     shape = system.unsafe[unsafe]
     times, depths = _minima(shape.violation, run, grid)
-    if not (depths <= system.tolerance).any():
-        return None
-    others = _integrate(system, starts[1:], schedule, grid[-1], 30 * tolerance, stiff, deadline, stop=False)
     for hit, depth in zip(times, depths):
-        if others is None or depth > system.tolerance:
+        if depth > system.tolerance:
             continue
         past = np.append(grid[grid < hit], hit)
         states = run.at(past)
-        error = _error(system, states, others.at(past).reshape(len(past), 2, -1), tolerance)
+        error = _error(system, states, np.stack([other.at(past) for other in others], axis=1), tolerance)
         if -depth > np.linalg.norm(error) or _survives(system, shape, run, grid, hit, error):
             past = _until_entry(shape.violation, run, past, max(depth / 2, -1e-6) if depth < 0 else system.tolerance)
-            past = np.union1d(past[:: 1 + len(past) // 1000], [*schedule.times[schedule.times < past[-1]], past[-1]])
-            return Trajectory(system.problem, past, run.at(past), schedule.at(past), unsafe)
+            past = np.union1d(past[:: 1 + len(past) // 1000], [*switches[switches < past[-1]], past[-1]])
+            return Trajectory(system.problem, past, run.at(past), held(past), unsafe)
     return None
-
-
-def _is_stiff(system: System, steps: Steps, horizon: float) -> bool:
-    """Whether stability alone would force thousands of explicit steps."""
-    if len(system.low) > _MOST_STIFF_STATES:
-        return False
-    some = steps[:: 1 + len(steps.time) // 6]
-    return bool(-np.linalg.eigvals(system.jacobians(some.end, some.disturbance)).real.min() * horizon > 3000)
 
 
 def _nearest(shapes: tuple[Shape, ...], point: np.ndarray) -> int:
@@ -133,54 +114,7 @@ def _confirm_jumps(system: System, starts: np.ndarray, w: np.ndarray, initial: i
     return Trajectory(system.problem, np.arange(entry + 1.0), states[: entry + 1], held, reached)
 
 
-def _integrate(
-    system: System,
-    starts: np.ndarray,
-    schedule: _Schedule,
-    horizon: float,
-    tolerance: float,
-    stiff: bool,
-    deadline: float,
-    stop: bool = True,
-) -> _Run | None:
-    """Integrate the scaled offsets from the starts, to the horizon or, with `stop`, until the first has left."""
-    from scipy.integrate import DOP853, LSODA, OdeSolution
-
-    deadline = max(deadline, time.monotonic() + _GRACE)
-    origin, unit = starts.ravel(), np.tile(system.radius, len(starts))
-    knots, pieces, offset = [0.0], [], np.zeros(starts.size)
-
-    def slope(now: float, offset: np.ndarray) -> np.ndarray:
-        return system.flow((origin + offset * unit).reshape(starts.shape), held).ravel() / unit * horizon
-
-    ends = np.append(schedule.times[(schedule.times > 0) & (schedule.times < horizon)] / horizon, 1)
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # a solver that fails says so twice
-        for end, value in zip(ends, schedule.values):
-            held = np.tile(value, (len(starts), 1))
-            if not np.isfinite(slope(0, offset)).all():
-                break
-            solver = (LSODA if stiff else DOP853)(slope, knots[-1], offset, end, rtol=tolerance, atol=tolerance / 10)
-            while solver.status == "running" and time.monotonic() < deadline:
-                if solver.step() is not None or not (solver.t > knots[-1] and np.isfinite(solver.y).all()):
-                    break
-                knots.append(solver.t)
-                pieces.append(solver.dense_output())
-                offset = solver.y
-                if stop and system.domain.violation((origin + offset * unit)[None])[0] > 1e-3:
-                    break
-            if solver.status != "finished":
-                break
-    if not pieces:
-        return None
-    solution = OdeSolution(knots, pieces)
-
-    def at(times: np.ndarray) -> np.ndarray:
-        return origin + solution(times.ravel() / horizon).T.reshape(*times.shape, -1) * unit
-
-    return _Run(np.array(knots) * horizon, at)
-
-
-def _minima(distance: Distance, run: _Run, grid: np.ndarray, count: int = 8) -> tuple[np.ndarray, np.ndarray]:
+def _minima(distance: Distance, run: Steps, grid: np.ndarray, count: int = 8) -> tuple[np.ndarray, np.ndarray]:
     """The times and values of the lowest local minima along the run, in order of time."""
     values = np.pad(distance(run.at(grid)), 1, constant_values=np.inf)
     rows = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))
@@ -191,7 +125,7 @@ def _minima(distance: Distance, run: _Run, grid: np.ndarray, count: int = 8) -> 
     return zoom(lambda times: along(distance, run.at(times)), low, high, _ZOOMS)
 
 
-def _until_leaving(system: System, run: _Run, grid: np.ndarray, slack: float) -> np.ndarray:
+def _until_leaving(system: System, run: Steps, grid: np.ndarray, slack: float) -> np.ndarray:
     """The grid up to the moment at which the run leaves the domain, however briefly."""
 
     def room(x: np.ndarray) -> np.ndarray:
@@ -201,7 +135,7 @@ def _until_leaving(system: System, run: _Run, grid: np.ndarray, slack: float) ->
     return _until_entry(room, run, grid, -slack)
 
 
-def _until_entry(distance: Distance, run: _Run, grid: np.ndarray, level: float) -> np.ndarray:
+def _until_entry(distance: Distance, run: Steps, grid: np.ndarray, level: float) -> np.ndarray:
     """The grid up to the first time at which the distance is down to the level."""
     inside = np.flatnonzero(distance(run.at(grid)) <= level)
     if not len(inside):
@@ -219,7 +153,7 @@ def _nudges(system: System, error: np.ndarray) -> np.ndarray:
     return np.vstack([np.diag(error), -np.diag(error)]) * system.radius
 
 
-def _survives(system: System, shape: Shape, run: _Run, grid: np.ndarray, hit: float, error: np.ndarray) -> bool:
+def _survives(system: System, shape: Shape, run: Steps, grid: np.ndarray, hit: float, error: np.ndarray) -> bool:
     """Whether the run, moved by its error along any axis, still hits. A crossing of a thin set does; a graze does not.
 
     A state that rests on a face of the domain is not moved out through it.
@@ -229,7 +163,7 @@ def _survives(system: System, shape: Shape, run: _Run, grid: np.ndarray, hit: fl
     nudges = _nudges(system, error)[:, None]
     place = int(np.searchsorted(grid, hit))
     low = grid[max(place - 2, 0)]
-    high = min(max(grid[min(place + 2, len(grid) - 1)], 2 * hit - low), run.knots[-1])
+    high = min(max(grid[min(place + 2, len(grid) - 1)], 2 * hit - low), run.time[-1] + run.duration[-1])
     resting = np.ptp(run.at(np.array([low, hit, high])), axis=0) <= error * system.radius
     floor, ceiling = np.where(resting, system.low, -np.inf), np.where(resting, system.high, np.inf)
 

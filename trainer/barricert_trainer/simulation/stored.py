@@ -27,7 +27,7 @@ def simulate_again(system: System, text: str, deadline: float) -> Trajectory | N
         pairs = product(range(len(system.initial)), range(len(system.unsafe)))
         return next(filter(None, (overlap(system, initial, unsafe, states) for initial, unsafe in pairs)), None)
     slopes, zeros = np.zeros_like(states[1:]), np.zeros(len(w))
-    steps = Steps(zeros, times[:-1], np.diff(times), states[:-1], states[1:], slopes, slopes, w, zeros, zeros)
+    steps = Steps(zeros, times[:-1], np.diff(times), states[:-1], states[1:], slopes, slopes, slopes, w, zeros, zeros)
     approach = Approach(steps, 0.0, times[-1], states[-1])
     return confirm(system, approach, deadline)
 
