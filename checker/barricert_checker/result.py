@@ -6,9 +6,19 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from barricert_formats.errors import InputError
+from barricert_formats.wording import printable
 
 FAULT = 4  # the exit code of a fault in barricert itself
 _EXIT_CODES = {"proved": 0, "refuted": 1, "unsafe": 1, "error": 2, "unknown": 3}
+# What a proof of each scope proves too.
+_IMPLIED = {
+    "while-in-domain": (),
+    "until-horizon": (),
+    "reach": (),
+    "all-time": ("while-in-domain", "until-horizon"),
+    "reach-and-stay": ("while-in-domain", "until-horizon", "reach", "all-time"),
+}
+SCOPES = tuple(_IMPLIED)
 
 
 @dataclass(frozen=True)
@@ -69,6 +79,7 @@ class Result:
     control: str | None = None  # exists or written
     laws: Mapping[str, str] | None = None  # by input, the written controller, if it is short enough to read
     time_bound: float | None = None  # until every run is in the goal
+    horizon: float | None = None
     safe_until: float | None = None  # with a horizon and no proof, the time up to which safety was shown
     remarks: tuple[str, ...] = ()  # what qualifies the verdict, and so stands beside it
     fault: bool = False  # whether an error is barricert's own
@@ -108,16 +119,21 @@ class Result:
                 "control": self.control,
                 "laws": self.laws,
                 "time_bound": self.time_bound,
+                "horizon": self.horizon,
                 "safe_until": self.safe_until,
                 "remarks": self.remarks,
             }
         )
 
 
+def covers(scope: str, other: str) -> bool:
+    return other in (scope, *_IMPLIED[scope])
+
+
 def failure(error: BaseException, problem: str | None = None) -> Result:
     """Any exception but InputError is barricert's own fault."""
     if isinstance(error, InputError):
-        return Result(problem=problem, verdict="error", reason=str(error))
+        return Result(problem=problem, verdict="error", reason=printable(str(error)))
     reason = f"a fault in barricert itself ({type(error).__name__}: {error}). Please report it, with the input files"
     return Result(problem=problem, verdict="error", reason=reason, fault=True)
 

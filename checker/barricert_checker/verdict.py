@@ -4,14 +4,17 @@ import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import replace
+from pathlib import Path
 
 from barricert_checker.proving import decide
-from barricert_checker.result import Result
+from barricert_checker.result import Result, covers
 from barricert_checker.settings import Settings
 from barricert_checker.workers.deadlines import GRACE, Overrun, interrupt_after
+from barricert_formats.errors import InputError
+from barricert_formats.model.approximate import approximate
 from barricert_formats.model.problem import Problem
 from barricert_formats.model.proof import Proof
-from barricert_formats.store.certificate import Certificate
+from barricert_formats.store.certificate import Certificate, read_certificate
 from barricert_formats.wording import listed
 
 _SEARCHED = "The checker ran its own search"
@@ -85,7 +88,38 @@ def annotated(result: Result, problem: Problem, notes: list[str], certificate: C
         from barricert_checker.simulation.trajectories import leaving_warning
 
         warnings += filter(None, [leaving_warning(problem)])
-    return replace(result, warnings=tuple(dict.fromkeys(warnings)))
+    return replace(result, horizon=_horizon(problem), warnings=tuple(dict.fromkeys(warnings)))
+
+
+def weakening(folder: Path, result: Result) -> tuple[str, ...]:
+    """A warning if this result, written to the folder, would claim less than the certificate that is there."""
+    try:
+        old = read_certificate(folder)
+    except InputError:
+        return ()
+    scope, horizon = _stored_scope(old), _horizon(old.problem)
+    if scope and result.scope and not covers(result.scope, scope):
+        mend = '. To demand it, add scope = "all-time" to the problem' if scope == "all-time" else ""
+        return (f"the certificate in {folder} had the scope {scope}, and the new one has only {result.scope}{mend}",)
+    if scope and horizon and result.horizon and result.horizon < horizon:
+        return (f"the certificate in {folder} had the horizon {horizon:g}, and the new one only {result.horizon:g}",)
+    return ()
+
+
+def _stored_scope(certificate: Certificate) -> str | None:
+    """What its proof sets out to show. Nothing is checked."""
+    problem, proof = certificate.problem, certificate.proof
+    if proof is None:
+        return None
+    if proof.descent:
+        return "reach-and-stay" if problem.stay else "reach"
+    if problem.horizon is not None:
+        return "until-horizon"
+    return "all-time" if proof.tube or any(name.startswith("boundary") for name in proof.trees) else "while-in-domain"
+
+
+def _horizon(problem: Problem) -> float | None:
+    return None if problem.horizon is None else approximate(problem.graph, [problem.horizon])[0]
 
 
 def _with_z3(result: Result, certificate: Certificate, settings: Settings, deadline: float) -> Result:

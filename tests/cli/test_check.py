@@ -10,7 +10,7 @@ from running import DECAY, GROWTH, circle, contents, edit, run, write_certificat
 
 KEYS = {"format", "problem", "verdict", "scope", "proof", "cells", "seconds", "training", "z3", "counterexample"}
 KEYS |= {"reason", "warnings", "arithmetic", "kind", "escape", "formula", "control", "laws", "time_bound"}
-KEYS |= {"safe_until", "remarks"}
+KEYS |= {"horizon", "safe_until", "remarks"}
 
 
 @pytest.fixture

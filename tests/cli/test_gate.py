@@ -150,7 +150,6 @@ def test_a_fault_exits_4_and_still_reports(certificates, monkeypatch):
 
 def test_each_certificate_is_found_once_and_attempts_never(certificates):
     write_claim(certificates / "a" / "attempt", GROWTH)
-    write_claim(certificates / "unfinished" / "attempt", GROWTH)
     shutil.copytree(certificates / "deep" / "b", certificates / "attempt")
     (certificates / "deep" / "problem.toml").write_text(GROWTH)
     os.symlink("..", certificates / "deep" / "loop")
@@ -200,3 +199,83 @@ def test_bad_input_exits_2_and_loses_nothing(certificates, words, said):
     assert (ran.code, ran.json["verdict"]) == (2, "error")
     assert said in ran.json["reason"]
     assert contents(certificates.parent) == before
+
+
+@pytest.mark.parametrize("held", [None, "problem.toml", "model.toml", "below/problem.toml"])
+def test_a_named_folder_with_no_certificate_fails(certificates, held):
+    (certificates.parent / "new" / "below").mkdir(parents=True)
+    if held:
+        (certificates.parent / "new" / held).write_text(DECAY)
+    for words in ((), (*BASELINE, "--update-baseline")):
+        code, entries = gate("new", *words)
+        assert (code, entries["new"]["passed"], entries["a"]["passed"]) == (1, False, True)
+
+
+def test_a_problem_whose_training_left_only_an_attempt_fails(certificates):
+    write_claim(certificates / "deep" / "unfinished" / "attempt", GROWTH)
+    code, entries = gate()
+    assert code == 1
+    assert "The last `train` proved nothing" in entries["deep/unfinished"]["reason"]
+
+
+def test_what_is_not_checked_is_named(certificates):
+    (certificates / "deep" / "problem.toml").write_text(GROWTH)
+    write_claim(certificates / "a" / "attempt", GROWTH)
+    (certificates.parent / "pyproject.toml").write_text("[project]\nname = 'ours'\n")
+    ran = run("gate", "certs", "pyproject.toml", "--jobs", 1)
+    named = [line.split(": ")[1] for line in ran.err.splitlines()]
+    assert (ran.code, named) == (0, ["certs/a", "certs/deep/problem.toml", "pyproject.toml"])
+
+
+@pytest.mark.parametrize("words", [("--source", "models"), ("--source", "models/decay.toml"), ("models/decay.toml",)])
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [
+        ("rate = 1", "rate = 2", "certs/a differs in the dynamics or a controller"),
+        ("radius = 0.5", "radius = 0.6", "certs/a differs in the initial set"),
+        ("states", "sates", "decay.toml:2"),
+    ],
+)
+def test_an_edit_to_a_tied_model_fails_the_gate(certificates, words, old, new, said):
+    model = certificates.parent / "models" / "decay.toml"
+    model.parent.mkdir()
+    model.write_text(f"{DECAY}# a comment unties nothing\n")
+    code, entries = gate(*words)
+    assert (code, entries["a"]["sources"]) == (0, ["models/decay.toml"])
+    edit(model, old, new)
+    code, entries = gate(*words, *BASELINE, "--update-baseline")
+    assert code == 1
+    assert said in entries["models/decay.toml"]["reason"]
+
+
+def test_a_retrained_controller_fails_the_gate_of_its_tied_model(tmp_path, monkeypatch):
+    import onnx
+
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples" / "certificates" / "lane-keeping", "certs/lane")
+    shutil.copytree(ROOT / "examples" / "closed-loop", "models")
+    source = ("--source", "models/lane-keeping.toml")
+    assert gate(*source)[0] == 0
+    model = onnx.load("models/steering.onnx")
+    model.graph.initializer[-1].float_data[0] = 0.41
+    onnx.save(model, "models/steering.onnx")
+    ran = run("gate", "certs", *source)
+    assert ran.code == 1
+    assert "barricert train models/lane-keeping.toml -o certs/lane --from certs/lane" in ran.out
+
+
+def test_a_newline_in_a_folders_name_forges_no_line(certificates):
+    name = "b\npass  forged"
+    write_claim(certificates / name, GROWTH)
+    write_claim(certificates / f"{name}2")
+    (certificates / f"{name}3").mkdir()
+    for words in (
+        ("gate", "certs", certificates / f"{name}3", "--jobs", 1),
+        ("check", certificates / f"{name}2", "--save-proof", certificates / f"{name}2" / "proof.json"),
+        ("check", certificates / name, "--replay-only"),
+        ("check", certificates / f"{name}3"),
+        ("train", certificates / f"{name}2" / "problem.toml", "-o", f"{name}4"),
+    ):
+        ran = run(*words)
+        assert "b\\npass" in ran.out + ran.err
+        assert [line for line in (ran.out + ran.err).splitlines() if line.strip().startswith("pass  forged")] == []

@@ -7,7 +7,7 @@ from barricert_formats.model.proof import Proof
 from barricert_formats.store import staging
 from barricert_formats.store.certificate import digest, read_certificate
 from barricert_formats.store.proof_file import dump_proof
-from running import DECAY, ROOT, circle, contents
+from running import DECAY, GROWTH, ROOT, circle, contents, run
 
 
 def files(rate):
@@ -51,6 +51,31 @@ def test_a_crash_at_any_step_leaves_the_old_certificate_or_the_new(tmp_path, mon
         write(copy / "out", files(3))
         assert contents(copy / "out") == files(3)
     assert seen == {digest(circle(rate)) for rate in ([1, 2] if exists else [2])}
+
+
+@pytest.mark.parametrize("swaps", [0, 1, 2, 3])
+def test_an_edit_after_an_interrupted_swap_is_neither_passed_over_nor_moved(tmp_path, monkeypatch, swaps):
+    out, swap, done = tmp_path / "out", staging._replace, []
+    write(out, files(0.8))
+
+    def interrupted(*arguments):
+        if len(done) < swaps:
+            done.append(swap(*arguments))
+        if len(done) == swaps:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(staging, "_replace", interrupted)
+        write(out, files(1))
+    assert (out / ".incoming").is_dir() and run("gate", out).code == 0
+    (out / "problem.toml").unlink()  # as an editor does that writes a new file
+    (out / "problem.toml").write_text(GROWTH)
+    for words in (("check", out), ("gate", out), ("show", out), ("plot", out, "-o", tmp_path / "a.png")):
+        ran = run(*words)
+        assert ran.code != 0 and "problem.toml changed after it" in ran.out + ran.err
+    staging.require_room(out, {})  # the first thing that train does
+    assert contents(out) == files(1) | {"problem.toml": GROWTH.encode()}
+    assert run("check", out).code == 1
 
 
 def test_a_proof_that_lists_a_path_outside_its_folder_gets_nothing_deleted(tmp_path):

@@ -25,7 +25,7 @@ def announce(result: Result, as_json: bool, more: Iterable[Row] = ()) -> int:
     elif result.verdict != "error":
         say(report(result, more))
     for warning in result.warnings:
-        remark(f"warning: {warning}")
+        remark(f"warning: {printable(warning)}")
     if result.verdict == "error":
         remark(f"error: {result.reason}")
     return result.exit_code
@@ -33,7 +33,14 @@ def announce(result: Result, as_json: bool, more: Iterable[Row] = ()) -> int:
 
 def report(result: Result, more: Iterable[Row] = ()) -> str:
     headline = f"{printable(result.problem or '')}: {_HEADLINES.get(result.verdict, result.verdict)}"
-    return "\n".join([headline, *table([*rows(result), ("time", _seconds(result.seconds)), *more])])
+    return "\n".join(
+        [
+            headline,
+            *table(
+                [*rows(result), ("time", _seconds(result.seconds)), *((label, printable(text)) for label, text in more)]
+            ),
+        ]
+    )
 
 
 def table(entries: Iterable[Row]) -> Iterator[str]:

@@ -17,6 +17,14 @@ from barricert_formats.store.output import require_writable, write_file
 @click.argument("paths", type=flags.PATH, nargs=-1, required=True, metavar="PATH...")
 @click.option("--baseline", type=flags.PATH, metavar="FILE", help="Fail on whatever has regressed since this record.")
 @click.option("--update-baseline", is_flag=True, help="Accept what is proved now, and write it to the baseline.")
+@click.option(
+    "--source",
+    "sources",
+    type=flags.PATH,
+    multiple=True,
+    metavar="PATH",
+    help="Your own problem file, or a folder of them. Each must be proved as it is now. Repeatable.",
+)
 @click.option("--junit", type=flags.PATH, metavar="FILE", help="Write a JUnit XML report.")
 @click.option("--markdown", type=flags.PATH, metavar="FILE", help="Write a Markdown report.")
 @flags.arithmetic
@@ -28,6 +36,7 @@ def gate(
     paths: Sequence[Path],
     baseline: Path | None,
     update_baseline: bool,
+    sources: Sequence[Path],
     junit: Path | None,
     markdown: Path | None,
     arithmetic: str | None,
@@ -39,10 +48,12 @@ def gate(
     """Check every certificate below the PATHs. One whose dynamics changed is proved again with its stored barrier.
 
     Against a baseline, one has regressed if it is missing, unproved or weaker in scope, or if its claim changed.
+    A PATH with no certificate below it fails, and so does a folder where `train` left only an attempt.
 
     Exit codes: 0 all proved and none regressed, 1 otherwise, 2 bad input or no certificate, 4 a fault in barricert.
     """
     from barricert.gate import reports
+    from barricert.gate.finding import find
     from barricert.gate.running import run_gate
     from barricert_formats.store.certificate import BARRIER, PROBLEM, PROOF
 
@@ -52,9 +63,9 @@ def gate(
     outputs = [path for path in (junit, markdown) if path]
     for index, path in enumerate(outputs):
         parts = [path.parent / name for name in (PROBLEM, BARRIER, PROOF)]
-        require_writable(path, [*outputs[:index], *parts, *filter(None, [baseline])])
+        require_writable(path, [*outputs[:index], *parts, *sources, *filter(None, [baseline])])
     with progress_line("looking for certificates") as progress:
-        outcome = run_gate(paths, baseline, update_baseline, settings, jobs, scheduler, progress)
+        outcome = run_gate(find(paths, sources), baseline, update_baseline, settings, jobs, scheduler, progress)
     if junit:
         write_file(junit, reports.junit(outcome))
     if markdown:

@@ -2,19 +2,32 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
+from barricert_checker.result import SCOPES
 from barricert_formats.binary_file import read_file
 from barricert_formats.errors import InputError
+from barricert_formats.model.problem import Problem
+from barricert_formats.store.fingerprint import claim, dynamics_digest
 from barricert_formats.typed.text_file import decode
 
 FORMAT = 1
-SCOPES = ("while-in-domain", "all-time")  # the weaker first
 _MOST_BYTES = 200_000_000
+_PARTS = {
+    "time": "the kind of time",
+    "disturbances": "the disturbances' ranges",
+    "initial": "the initial set",
+    "unsafe": "the unsafe set",
+    "uncertain": "the uncertain constants",
+    "inputs": "the inputs' ranges",
+    "periods": "the controllers' periods",
+    "stay": "whether runs stay in the goal",
+    "control": "whether a controller is written",
+}
 
 
 @dataclass(frozen=True)
@@ -22,6 +35,19 @@ class Record:
     scope: str
     claim: Mapping[str, Any]
     dynamics: str  # a digest
+
+
+def record(problem: Problem, scope: str, control: str | None) -> Record:
+    return Record(scope, claim(problem) | ({"control": control} if control else {}), dynamics_digest(problem))
+
+
+def differences(now: Record, old: Record) -> Iterator[str]:
+    """The parts of the claim that differ, in words."""
+    for part in {**now.claim, **old.claim}:
+        before, after = old.claim.get(part), now.claim.get(part)
+        if before != after:
+            values = f" (from {before or 'none'} to {after or 'none'})" if part == "horizon" else ""
+            yield _PARTS.get(part, f"the {part}") + values
 
 
 def key(folder: Path, baseline: Path) -> str:

@@ -6,13 +6,12 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from barricert.gate.baseline import Record
+from barricert.gate.baseline import Record, record
 from barricert_checker.result import Result, failure
 from barricert_checker.settings import Settings
 from barricert_checker.workers.deadlines import Stopwatch
 from barricert_checker.workers.jobs import available_cores, open_executor
 from barricert_formats.store.certificate import Certificate, read_certificate
-from barricert_formats.store.fingerprint import claim, dynamics_digest
 
 _ALONE = 0.5  # seconds of work that are done sooner here than by processes that must first start
 _QUEUED = 4  # jobs for each worker, which keeps it busy and bounds the memory
@@ -52,9 +51,9 @@ def examine(source: Path | Certificate, settings: Settings, executor: Executor |
             certificate = read_certificate(source) if isinstance(source, Path) else source
             problem, name = certificate.problem, certificate.problem.name
             result, _ = audit(certificate, settings, executor)
-            record = Record(result.scope, claim(problem), dynamics_digest(problem)) if result and result.scope else None
+            held = record(problem, result.scope, result.control) if result and result.scope else None
             result = replace(result, seconds={"check": watch.seconds()})
-        return Examined(result, record, changed=bool(certificate.changed()))
+        return Examined(result, held, changed=bool(certificate.changed()))
     except Exception as error:
         return Examined(failure(error, name))
 

@@ -20,7 +20,8 @@ def text(outcome: Outcome) -> str:
 
 
 def warnings(outcome: Outcome) -> list[str]:
-    return [f"{entry.path}: {warning}" for entry in outcome.entries for warning in entry.result.warnings]
+    own = [f"{entry.path}: {warning}" for entry in outcome.entries for warning in entry.result.warnings]
+    return list(map(printable, [*own, *outcome.warnings]))
 
 
 def json_object(outcome: Outcome) -> dict[str, Any]:
@@ -30,11 +31,12 @@ def json_object(outcome: Outcome) -> dict[str, Any]:
             "passed": entry.passed,
             "changed": entry.changed,
             "regressions": list(entry.regressions),
+            "sources": list(entry.sources),
             **entry.result.to_json(),
         }
         for entry in outcome.entries
     ]
-    return {"format": 1, "passed": outcome.exit_code == 0, "certificates": certificates}
+    return {"format": 1, "passed": outcome.exit_code == 0, "certificates": certificates, "warnings": outcome.warnings}
 
 
 def junit(outcome: Outcome) -> bytes:
@@ -69,7 +71,7 @@ def markdown(outcome: Outcome) -> str:
         cells = [_escaped(cell) for cell in (entry.path, entry.result.problem or "", _status(entry))]
         cells.append("<br>".join(_escaped(line) for note in notes for line in note.split("\n")))
         lines.append(f"| {'pass' if entry.passed else '**FAIL**'} | {' | '.join(cells)} |")
-    updates = [f"- {_escaped(line)}" for line in _updates(outcome)]
+    updates = [f"- {_escaped(line)}" for line in (*_updates(outcome), *outcome.warnings)]
     return "\n".join(lines + ([""] if updates else []) + updates) + "\n"
 
 
@@ -80,32 +82,35 @@ def _title(entry: Entry) -> str:
 
 def _status(entry: Entry) -> str:
     marks = [mark for mark, holds in (("changed", entry.changed), ("not in the baseline", entry.new)) if holds]
-    return ", ".join(filter(None, ["missing" if entry.missing else entry.result.verdict, entry.result.scope, *marks]))
+    verdict = "missing" if entry.missing else "not certified" if entry.untied else entry.result.verdict
+    return ", ".join(filter(None, [verdict, entry.result.scope, *marks]))
 
 
 def _details(entry: Entry) -> Iterator[Row]:
     result = entry.result
     yield from (("regression", regression) for regression in entry.regressions)
+    yield from (("source", printable(source)) for source in entry.sources)
     if result.reason and not result.proved:
-        yield "reason", result.reason
+        yield "reason", printable(result.reason) if entry.untied else result.reason
     if result.counterexample:
         yield from counterexample_rows(result.counterexample)
     if result.verdict == "refuted":
-        yield "mend", _repair(entry)
+        yield "mend", _repair(f"{entry.path}/problem.toml", entry.path, entry.expected == "all-time")
+    elif entry.stale:
+        yield "mend", _repair(entry.path, entry.stale, False)
     elif entry.regressions and (result.proved or entry.missing):
         yield "mend", "undo the change, or accept it with --update-baseline"
 
 
-def _repair(entry: Entry) -> str:
+def _repair(problem: str, folder: str, all_time: bool) -> str:
     from shlex import join
 
-    words = ["barricert", "train", f"{entry.path}/problem.toml", "-o", entry.path, "--from", entry.path]
-    return join(words + (["--all-time"] if entry.expected == "all-time" else []))
+    return printable(join(["barricert", "train", problem, "-o", folder, "--from", folder, *["--all-time"] * all_time]))
 
 
 def _updates(outcome: Outcome) -> list[str]:
     wrote = [f"wrote {outcome.updated}"] if outcome.updated else []
-    return [f"accepted {regression}" for regression in outcome.accepted] + wrote
+    return list(map(printable, [f"accepted {regression}" for regression in outcome.accepted] + wrote))
 
 
 def _summary(outcome: Outcome) -> str:

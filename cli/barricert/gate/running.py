@@ -1,30 +1,22 @@
 """One run of the gate, and what it counts as a regression."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from barricert.gate.baseline import SCOPES, Record, dump_baseline, key, read_baseline
+from barricert.gate.baseline import Record, differences, dump_baseline, key, read_baseline
 from barricert.gate.examining import Examined, examine_all
-from barricert.gate.finding import find_certificates
-from barricert_checker.result import FAULT, Result
+from barricert.gate.finding import Found
+from barricert.gate.sources import tie
+from barricert_checker.result import FAULT, Result, covers
 from barricert_checker.settings import Settings
 from barricert_formats.store.output import require_writable, write_file
-
-_CLAIMED = {
-    "states": "the states",
-    "time": "the kind of time",
-    "domain": "the domain",
-    "disturbances": "the disturbances' ranges",
-    "initial": "the initial set",
-    "unsafe": "the unsafe set",
-}
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One certificate, found or missing."""
+    """One certificate, found or missing, or a problem file that none proves."""
 
     path: str
     result: Result
@@ -33,6 +25,9 @@ class Entry:
     missing: bool = False
     regressions: tuple[str, ...] = ()
     expected: str | None = None  # the baseline's scope
+    sources: tuple[str, ...] = ()  # the problem files that it proves
+    untied: bool = False  # whether this is such a file, with no certificate
+    stale: str | None = None  # that file's outdated certificate
 
     @property
     def passed(self) -> bool:
@@ -44,6 +39,7 @@ class Outcome:
     entries: Sequence[Entry]
     accepted: Sequence[str] = ()  # the regressions that an update wrote into the baseline
     updated: Path | None = None
+    warnings: Sequence[str] = ()  # of no one certificate
 
     @property
     def exit_code(self) -> int:
@@ -53,7 +49,7 @@ class Outcome:
 
 
 def run_gate(
-    paths: Sequence[Path],
+    found: Found,
     baseline: Path | None,
     update: bool,
     settings: Settings,
@@ -61,29 +57,44 @@ def run_gate(
     scheduler: str | None,
     progress: Callable[[str], None] | None,
 ) -> Outcome:
-    folders = find_certificates(paths)
     old = {} if baseline is None else _old_records(baseline, update)
-    found: dict[Path, Examined] = {}
-    for folder, examined in examine_all(folders, settings, jobs, scheduler):
-        found[folder] = examined
+    names = {folder: key(folder, baseline) for folder in found.folders} if baseline else {}
+    checked: dict[Path, Examined] = {}
+    for folder, examined in examine_all(found.folders, settings, jobs, scheduler):
+        checked[folder] = examined
         if progress:
-            progress(f"checked {len(found):,} of {len(folders):,} certificates")
-    if baseline is None:
-        return Outcome([Entry(folder.as_posix(), found[folder].result, found[folder].changed) for folder in folders])
-    names = {folder: key(folder, baseline) for folder in folders}
+            progress(f"checked {len(checked):,} of {len(found.folders):,} certificates")
     # Unasked, the stronger scope gets only a small budget, which a changed system may need more than.
-    weaker = [folder for folder, name in names.items() if _is_weaker(found[folder].record, old.get(name))]
+    weaker = [folder for folder, name in names.items() if _lost_all_time(checked[folder].record, old.get(name))]
     if weaker:
         again = examine_all(weaker, replace(settings, all_time=True), jobs, scheduler)
-        found.update({folder: examined for folder, examined in again if examined.record or examined.result.fault})
-    entries = [_compared(folder, found[folder], old.get(names[folder])) for folder in folders]
-    entries += [_missing(baseline.parent / name) for name in sorted(old.keys() - names.values())]
-    if not update:
-        return Outcome(entries)
-    # A certificate that fails keeps its old record, or its repair could change the claim unseen.
-    records = {name: record for folder, name in names.items() if (record := found[folder].record or old.get(name))}
-    write_file(baseline, dump_baseline(records))
-    return _accepting(entries, baseline)
+        checked.update({folder: examined for folder, examined in again if examined.record or examined.result.fault})
+    checked = dict(sorted(checked.items()))
+    if baseline is None:
+        outcome = Outcome([Entry(folder.as_posix(), each.result, each.changed) for folder, each in checked.items()])
+    else:
+        entries = [_compared(folder, each, old.get(names[folder])) for folder, each in checked.items()]
+        entries += [_missing(baseline.parent / name) for name in sorted(old.keys() - names.values())]
+        outcome = _accepting(entries, baseline) if update else Outcome(entries)
+    if baseline and update:
+        # A certificate that fails keeps its old record, or its repair could change the claim unseen.
+        records = {name: held for folder, name in names.items() if (held := checked[folder].record or old.get(name))}
+        write_file(baseline, dump_baseline(records))
+    return replace(outcome, entries=_tied(outcome.entries, found.sources, checked), warnings=found.warnings)
+
+
+def _tied(entries: Sequence[Entry], sources: Sequence[Path], checked: Mapping[Path, Examined]) -> list[Entry]:
+    """Each certificate with the sources that it proves, and then an entry for each source that none does."""
+    held: dict[str | None, list[str]] = {}
+    untied = []
+    for source in sources:
+        found = tie(source, checked)
+        folder = found.folder.as_posix() if found.folder else None
+        if found.objection is None:
+            held.setdefault(folder, []).append(source.as_posix())
+        else:
+            untied.append(Entry(source.as_posix(), found.objection, untied=True, stale=folder))
+    return [replace(entry, sources=tuple(held.get(entry.path, ()))) for entry in entries] + untied
 
 
 def _old_records(baseline: Path, update: bool) -> dict[str, Record]:
@@ -106,15 +117,14 @@ def _regressions(now: Record | None, old: Record) -> Iterator[str]:
     if now is None:
         yield "it is no longer proved"
         return
-    if _is_weaker(now, old):
-        yield f"its scope fell from {old.scope} to {now.scope}"
-    parts = [part for part in {**now.claim, **old.claim} if now.claim.get(part) != old.claim.get(part)]
-    if parts:
-        yield f"its claim changed: {', '.join(_CLAIMED.get(part, part) for part in parts)}"
+    if not covers(now.scope, old.scope):
+        yield f"its scope {'fell' if covers(old.scope, now.scope) else 'changed'} from {old.scope} to {now.scope}"
+    if parts := ", ".join(differences(now, old)):
+        yield f"its claim changed: {parts}"
 
 
-def _is_weaker(now: Record | None, old: Record | None) -> bool:
-    return now is not None and old is not None and SCOPES.index(now.scope) < SCOPES.index(old.scope)
+def _lost_all_time(now: Record | None, old: Record | None) -> bool:
+    return now is not None and old is not None and (now.scope, old.scope) == ("while-in-domain", "all-time")
 
 
 def _missing(folder: Path) -> Entry:

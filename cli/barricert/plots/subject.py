@@ -27,6 +27,7 @@ from barricert_formats.store.certificate import (
     Certificate,
     current,
     read_certificate,
+    whole,
 )
 from barricert_formats.typed.text_file import read_text
 from barricert_trainer.simulation.falsify import Trajectory, falsify
@@ -72,7 +73,7 @@ def read_source(source: Path) -> Files:
         return Files(read_problem(source))
     attempted = os.path.exists(current(source / ATTEMPT) / PROBLEM)
     folder = source / ATTEMPT if attempted and not os.path.lexists(current(source) / BARRIER) else source
-    place = current(folder)
+    place = whole(folder)
     if not os.path.lexists(place / PROBLEM):
         raise InputError(f"{source}: this folder has no {PROBLEM}. Give a problem file, or the folder that train wrote")
     trajectory = place / TRAJECTORY if os.path.isfile(place / TRAJECTORY) else None

@@ -1,11 +1,7 @@
 """The certificate folder: what it holds, its digests, and reading it. `staging` writes it."""
 
 import os
-import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
-from hashlib import sha256
 from pathlib import Path
 
 from barricert_formats.errors import InputError
@@ -14,13 +10,12 @@ from barricert_formats.model.problem import Problem
 from barricert_formats.model.proof import Proof
 from barricert_formats.onnx import read_network
 from barricert_formats.problem.reader import read_problem
+from barricert_formats.store.folder import ATTEMPT, BARRIER, CONTROLLER, PROBLEM, PROOF, current, digest, locked
+from barricert_formats.store.ownership import edited
 from barricert_formats.store.proof_file import read_proof
+from barricert_formats.wording import listed, printable
 
-PROBLEM, BARRIER, PROOF = "problem.toml", "barrier.onnx", "proof.json"
-CONTROLLER = "controller.onnx"  # of a problem with inputs. Any other may give this name to a file of its own
-ATTEMPT, TRAJECTORY = "attempt", "trajectory.csv"
-INCOMING = ".incoming"  # a whole new certificate, while its files replace the old ones
-STAGE_PREFIX = ".barricert-stage-"
+TRAJECTORY = "trajectory.csv"  # in an attempt
 
 
 @dataclass(frozen=True)
@@ -54,14 +49,10 @@ def is_timed(problem: Problem) -> bool:
     return problem.horizon is not None or bool(problem.sampled)
 
 
-def digest(data: bytes) -> str:
-    return sha256(data).hexdigest()
-
-
 def read_certificate(folder: Path, proof: Path | None = None) -> Certificate:
     """Read a folder, with its own proof or another. Only a proof may be missing or broken."""
     with locked(folder, shared=True):
-        place = current(folder)
+        place = whole(folder)
         _require_folder(place)
         certificate = _with_networks(
             with_proof(Certificate(read_problem(place / PROBLEM), None), proof or place / PROOF), place
@@ -80,7 +71,7 @@ def read_pair(problem: Path, barrier: Path, proof: Path | None = None) -> Certif
 
 def problem_path(path: Path) -> Path:
     """The problem file of a folder that holds one, and otherwise the path itself."""
-    return current(path) / PROBLEM if _has(current(path), PROBLEM) else path
+    return whole(path) / PROBLEM if _has(current(path), PROBLEM) else path
 
 
 def barrier_path(path: Path) -> Path:
@@ -97,33 +88,21 @@ def with_proof(certificate: Certificate, path: Path | None) -> Certificate:
     if path is None:
         return certificate
     if not os.path.lexists(path):
-        return replace(certificate, proof=None, unread=f"there is no {path}")
+        return replace(certificate, proof=None, unread=printable(f"there is no {path}"))
     try:
         return replace(certificate, proof=read_proof(path), unread=None)
     except InputError as error:
-        return replace(certificate, proof=None, unread=str(error))
+        return replace(certificate, proof=None, unread=printable(str(error)))
 
 
-def current(folder: Path) -> Path:
-    """Where the folder's files are whole: in it, unless a crash cut their replacement short."""
-    incoming = folder / INCOMING
-    return incoming if os.path.isdir(incoming) and not os.path.islink(incoming) else folder
-
-
-@contextmanager
-def locked(folder: Path, *, shared: bool = False, wait: bool = True) -> Iterator[bool]:
-    """Keep other runs out of a folder, and tell whether that worked. Some systems have no such locks."""
-    with ExitStack() as stack:
-        held = False
-        if sys.platform != "win32":
-            import fcntl
-
-            with suppress(OSError, ValueError):
-                descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-                stack.callback(os.close, descriptor)
-                fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB))
-                held = True
-        yield held
+def whole(folder: Path) -> Path:
+    """`current`, unless that would pass over an edit to the files that the user sees."""
+    if names := edited(folder):
+        raise InputError(
+            f"{folder}: a `train` was cut short here, and {listed(names)} changed after it, so no proof is of these "
+            f"files. Run `barricert train {folder / PROBLEM} -o {folder}`, which keeps your edits"
+        )
+    return current(folder)
 
 
 def _has(folder: Path, name: str) -> bool:

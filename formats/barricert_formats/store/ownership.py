@@ -12,11 +12,12 @@ from pathlib import Path
 
 from barricert_formats.errors import InputError
 from barricert_formats.problem.reader import read_problem
-from barricert_formats.store.certificate import BARRIER, CONTROLLER, PROBLEM, PROOF, digest
+from barricert_formats.store.folder import BARRIER, CONTROLLER, PROBLEM, PROOF, current, digest
 from barricert_formats.store.proof_file import read_proof
 from barricert_formats.typed.text_file import read_text
 
 MANIFEST = ".barricert.json"
+RECORDS = (MANIFEST, PROOF)  # which say what else may be replaced
 _FORMAT = 1
 _PRODUCER = b"\x12\x09barricert"  # ONNX's field producer_name, near the start of each network that train writes
 
@@ -40,6 +41,17 @@ def recorded(folder: Path) -> dict[str, str | None]:
         names[MANIFEST] = None
     plain = {name: value for name, value in listed.items() if name == os.path.basename(name) and "\0" not in name}
     return {**plain, **names}
+
+
+def edited(folder: Path) -> list[str]:
+    """Of the files whose replacement was cut short, those that are now neither the old one nor the new."""
+    incoming = current(folder)
+    if incoming == folder:
+        return []
+    written = recorded(folder)
+    new = [path for path in sorted(incoming.iterdir()) if path.name not in RECORDS and path.is_file()]
+    seen = [(folder / path.name, path) for path in new if os.path.lexists(folder / path.name)]
+    return [path.name for path, other in seen if not is_ours(path, written) and not holds(path, other.read_bytes())]
 
 
 def is_ours(path: Path, written: Mapping[str, str | None]) -> bool:

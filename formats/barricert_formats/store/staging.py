@@ -5,18 +5,17 @@ to .incoming, which readers prefer, and goes once each of its files has replaced
 """
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
 from barricert_formats.errors import InputError
-from barricert_formats.store.certificate import INCOMING, PROOF, STAGE_PREFIX, current, locked
+from barricert_formats.store.folder import INCOMING, PROOF, STAGE_PREFIX, current, locked
 from barricert_formats.store.output import nearest_existing, write_durably, writing
-from barricert_formats.store.ownership import MANIFEST, dump_manifest, holds, is_ours, recorded
+from barricert_formats.store.ownership import MANIFEST, RECORDS, dump_manifest, edited, holds, is_ours, recorded
 
 _DRAFT = ".barricert-draft"
-_RECORDS = (MANIFEST, PROOF)  # replaced last, since they say which of the old files may be replaced
 
 
 def require_room(folder: Path, files: Mapping[str, bytes], others: Iterable[str] = ()) -> None:
@@ -109,19 +108,19 @@ def _rename_to_new(stage: Path, folder: Path) -> bool:
 
 
 def _finish(folder: Path) -> None:
-    """Complete a replacement that a crash cut short."""
+    """Complete a replacement that a crash cut short. An edit stays in place, as if it had come just after."""
     if current(folder) != folder:
-        _install(folder, recorded(folder))
+        _install(folder, recorded(folder), edited(folder))
 
 
-def _install(folder: Path, written: Mapping[str, str | None]) -> list[str]:
-    """Copy .incoming into the folder, then remove it. Each step may be repeated."""
+def _install(folder: Path, written: Mapping[str, str | None], kept: Sequence[str] = ()) -> list[str]:
+    """Copy .incoming into the folder, its records last, then remove it. Each step may be repeated."""
     incoming = folder / INCOMING
-    names = sorted(os.listdir(incoming), key=lambda name: (name in _RECORDS, name))
-    if not {*_RECORDS} & {*names} or not all(os.path.isfile(incoming / name) for name in names):
+    names = sorted(os.listdir(incoming), key=lambda name: (name in RECORDS, name))
+    if not {*RECORDS} & {*names} or not all(os.path.isfile(incoming / name) for name in names):
         raise InputError(f"{incoming}: train needs this name, and did not write what is there. Move it away")
-    files = {name: (incoming / name).read_bytes() for name in names}
-    _require_replaceable(folder, {name: files[name] for name in names if name not in _RECORDS}, written)
+    files = {name: (incoming / name).read_bytes() for name in names if name not in kept}
+    _require_replaceable(folder, {name: data for name, data in files.items() if name not in RECORDS}, written)
     if written:  # old files are at stake, so the disk must learn of the new ones first
         _sync(folder)
     _remove_ours(folder, written.keys() - {*names, PROOF}, written)
@@ -129,7 +128,7 @@ def _install(folder: Path, written: Mapping[str, str | None]) -> list[str]:
     for name, data in files.items():
         path = folder / name
         if not holds(path, data):
-            if name not in _RECORDS and os.path.lexists(path) and not is_ours(path, written):
+            if name not in RECORDS and os.path.lexists(path) and not is_ours(path, written):
                 warnings.append(f"{path} had changed since train wrote it, and is kept as {_set_aside(path).name}")
             _replace(path, incoming / name)
     if written:
