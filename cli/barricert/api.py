@@ -89,7 +89,7 @@ def train(
         beta1=beta1,
         zero_level=zero_level,
         epochs=epochs,
-        **({"arithmetic": arithmetic} if arithmetic else {}),
+        arithmetic=arithmetic,
         jobs=jobs,
         scheduler=scheduler,
     )

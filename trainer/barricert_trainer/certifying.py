@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from barricert_checker.proving import PRECISION
 from barricert_checker.result import Result
 from barricert_checker.settings import Settings
-from barricert_checker.verdict import annotated, decide_in_time
+from barricert_checker.verdict import annotated, decide_in_time, weakening
 from barricert_checker.workers.deadlines import Stopwatch
 from barricert_formats.model.problem import Problem
 from barricert_formats.model.proof import Proof
@@ -114,7 +114,7 @@ def certify(run: Run, proved: Proved) -> Outcome:
     result = replace(proved.result, training=candidate.training if candidate.onnx else None, warnings=())
     result = annotated(result, run.problem, run.warnings, certificate)
     proof = dump_proof(replace(proved.proof, digests=certificate.digests()))
-    notes = staging.commit(proved.stage, run.folder, {PROOF: proof})
+    notes = [*weakening(run.folder, result), *staging.commit(proved.stage, run.folder, {PROOF: proof})]
     staging.discard(run.folder / ATTEMPT)
     result = replace(result, warnings=(*result.warnings, *notes))
     return Outcome(result, run.folder, candidate.onnx, candidate.controller)

@@ -47,7 +47,6 @@ def train(
 
     Exit codes: 0 proved, 1 unsafe, 2 bad input, 3 unknown, 4 a fault in barricert.
     """
-    chosen = {name: value for name, value in chosen.items() if value is not None}
     options = Options(hidden=None if hidden is None else parse_hidden(hidden), warm_start=not no_warm_start, **chosen)
     with progress_line("reading") as progress:
         from barricert_trainer import training
