@@ -1,207 +1,124 @@
-"""Giving a document its meaning: names are resolved, and expressions and sets become nodes of one graph."""
+"""Giving a document its meaning as a Problem."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from graphlib import CycleError, TopologicalSorter
+from collections.abc import Iterator, Mapping
 
-from barricert_formats.errors import InputError
-from barricert_formats.model.graph import Network
-from barricert_formats.model.problem import Ball, Range, Region, Zonotope
+from barricert_formats import limits
+from barricert_formats.model.graph import SWITCH, Input, needed
+from barricert_formats.model.problem import Jump, Mode, Problem, Sampled
 from barricert_formats.problem.document import Document
-from barricert_formats.problem.entry import Entry
-from barricert_formats.problem.expression.lowering import Scope
-from barricert_formats.problem.expression.names import identity
-from barricert_formats.problem.expression.parser import Expression
-from barricert_formats.typed.toml_layout import KeyPath
-from barricert_formats.wording import counted, listed, quoted, shortened
-
-# Two bounds that are not rational count as reversed only if rounding cannot explain it.
-_ROUNDING = 1e-12
+from barricert_formats.problem.entry import KeyPath
+from barricert_formats.problem.expression.names import key_of
+from barricert_formats.problem.namespace import CLOCK, COORDINATES, DISTURBANCE, HELD, Namespace
+from barricert_formats.problem.regions import Regions
+from barricert_formats.wording import quoted
 
 
-@dataclass(frozen=True)
-class _Binding:
-    """A parameter, a definition or a controller: the names that it gives, and the expressions that it needs."""
-
-    path: KeyPath
-    names: Sequence[str]
-    expressions: Mapping[KeyPath, Expression]
-    network: Network | None = None
-
-
-class Assembly:
-    """Defines every name of a document. Its methods then lower the dynamics, the domain and the sets."""
-
-    def __init__(self, root: Entry, document: Document, networks: Sequence[Network]) -> None:
-        self._root, self._document = root, document
-        self._states: list[str] = document["states"]
-        self._inputs = [*self._states, *document.get("disturbances", ())]
-        self._scope = Scope([_key(name) for name in self._inputs])
-        self._constants: dict[str, int] = {}  # by their text, since a matrix repeats a few many times
-        self.builder = self._scope.builder
-        bindings = list(self._bindings(networks))
-        self._scope.declared.update(_key(name) for binding in bindings for name in binding.names)
-        for binding in self._ordered(bindings):
-            self._bind(binding)
-
-    def flow(self) -> tuple[int, ...]:
-        nodes = []
-        for state, text in self._document["dynamics"].items():
-            with self._at(("dynamics", state)):
-                nodes.append(self._scope.value(self._scope.parse(text)))
-        return tuple(nodes)
-
-    def domain(self) -> tuple[Range, ...]:
-        ranges = tuple(self._range(("domain", state), self._document["domain"][state]) for state in self._states)
-        for state, bounds in zip(self._states, ranges):
-            if bounds.low == bounds.high:
-                raise self._error(("domain", state), "the range has no width. Widen it, or make this a parameter")
-        return ranges
-
-    def domain_inequalities(self) -> tuple[int, ...]:
-        return self._conditions(("domain", "where"), self._document["domain"].get("where", ()))[0]
-
-    def disturbance_ranges(self) -> tuple[Range, ...]:
-        disturbances = self._document.get("disturbances", {})
-        return tuple(self._range(("disturbances", name), bounds) for name, bounds in disturbances.items())
-
-    def regions(self, kind: str) -> tuple[Region, ...]:
-        return tuple(self._region((kind, index), table) for index, table in enumerate(self._document[kind]))
-
-    def _error(self, path: KeyPath, message: str) -> InputError:
-        return self._root.find(path).error(message)
-
-    @contextmanager
-    def _at(self, path: KeyPath) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise self._error(path, str(error)) from None
-
-    def _bindings(self, networks: Sequence[Network]) -> Iterator[_Binding]:
-        for table in ("parameters", "definitions"):
-            for name, text in self._document.get(table, {}).items():
-                yield _Binding((table, name), [name], self._parsed({(table, name): text}))
-        for index, (controller, network) in enumerate(zip(self._document.get("controllers", ()), networks)):
-            path = ("controllers", index)
-            for key, size in (("inputs", network.inputs), ("outputs", len(network.outputs))):
-                if len(controller[key]) != size:
-                    raise self._error(
-                        (*path, key),
-                        f"{quoted(controller['onnx'])} has {counted(size, key[:-1])}, and this lists "
-                        f"{len(controller[key])}. List them all, in the network's order",
-                    )
-            inputs = self._parsed({(*path, "inputs", at): text for at, text in enumerate(controller["inputs"])})
-            yield _Binding(path, controller["outputs"], inputs, network)
-
-    def _parsed(self, texts: Mapping[KeyPath, str]) -> dict[KeyPath, Expression]:
-        expressions = {}
-        for path, text in texts.items():
-            with self._at(path):
-                expressions[path] = self._scope.parse(text)
-        return expressions
-
-    def _ordered(self, bindings: list[_Binding]) -> list[_Binding]:
-        owners = {_key(name): index for index, binding in enumerate(bindings) for name in binding.names}
-        needs = {
-            index: [owners[name] for part in binding.expressions.values() for name in part.names() if name in owners]
-            for index, binding in enumerate(bindings)
-        }
-        try:
-            return [bindings[index] for index in TopologicalSorter(needs).static_order()]
-        except CycleError as error:
-            cycle = [bindings[index] for index in reversed(error.args[1])]
-            chain = listed(binding.names[0] for binding in cycle).replace(", ", " -> ")
-            raise self._error(cycle[0].path, f"this is defined through itself: {chain}. Break the cycle") from None
-
-    def _bind(self, binding: _Binding) -> None:
-        nodes = []
-        for path, expression in binding.expressions.items():
-            with self._at(path):
-                nodes.append(self._scope.value(expression))
-                if path[0] == "parameters":
-                    self._confine(nodes[-1], 0, "A parameter is a constant: move it to [definitions]")
-        if binding.network:
-            with self._at(binding.path):
-                nodes = list(self.builder.inline(binding.network.graph, binding.network.outputs, nodes))
-                self._scope.inspect()
-        self._scope.names.update(zip(map(_key, binding.names), nodes))
-
-    def _confine(self, node: int, inputs: int, mend: str) -> None:
-        """Refuse a node that depends on any but the first so many inputs."""
-        index = self._scope.last_input(node)
-        if index >= inputs:
-            role = "state" if index < len(self._states) else "disturbance"
-            raise InputError(f"this depends on the {role} {quoted(self._inputs[index])}. {mend}")
-
-    def _constant(self, path: KeyPath, text: str) -> int:
-        if text not in self._constants:
-            with self._at(path):
-                node = self._scope.value(self._scope.parse(text))
-                self._confine(node, 0, "Only a constant can stand here: put a bound that varies in `where`")
-            self._constants[text] = node
-        return self._constants[text]
-
-    def _vector(self, path: KeyPath, texts: Sequence[str]) -> tuple[int, ...]:
-        for index, text in enumerate(texts):
-            if text not in self._constants:
-                self._constant((*path, index), text)
-        return tuple(map(self._constants.__getitem__, texts))
-
-    def _exceeds(self, left: int, right: int) -> bool:
-        """Whether one constant is plainly above another."""
-        a, b = self.builder.value(left), self.builder.value(right)
-        if a is not None and b is not None:
-            return a > b
-        x, y = self._scope.estimate(left), self._scope.estimate(right)
-        return x - y > _ROUNDING * max(abs(x), abs(y), 1)
-
-    def _range(self, path: KeyPath, texts: Sequence[str]) -> Range:
-        low, high = self._vector(path, texts)
-        if self._exceeds(low, high):
-            cause = f"the range is empty, since {shortened(texts[0])} is above {shortened(texts[1])}"
-            raise self._error(path, f"{cause}. Write it as [low, high]")
-        return Range(low, high)
-
-    def _conditions(self, path: KeyPath, texts: Sequence[str]) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        inequalities: list[int] = []
-        equalities: list[int] = []
-        for index, text in enumerate(texts):
-            with self._at((*path, index)):
-                below, zero = self._scope.condition(self._scope.parse(text))
-                if zero and path[0] == "domain":
-                    raise InputError("the domain's `where` takes no ==. Use <= or >=, or eliminate a state")
-                for node in below + zero:
-                    self._confine(node, len(self._states), "A set may depend on the states alone")
-                    value = self.builder.value(node)
-                    if value and (value > 0 or node in zero):
-                        raise InputError(f"{quoted(text)} never holds, so the set is empty. Check its terms")
-            inequalities += below
-            equalities += zero
-        return tuple(inequalities), tuple(equalities)
-
-    def _region(self, path: KeyPath, table: Document) -> Region:
-        ranges = {state: self._range((*path, "box", state), texts) for state, texts in table.get("box", {}).items()}
-        return Region(
-            self._root.find(path).place(),
-            tuple(map(ranges.get, self._states)),
-            self._ball((*path, "ball"), table["ball"]) if "ball" in table else None,
-            self._zonotope((*path, "zonotope"), table["zonotope"]) if "zonotope" in table else None,
-            *self._conditions((*path, "where"), table.get("where", ())),
-            label=str(int(path[-1]) + 1),
-        )
-
-    def _ball(self, path: KeyPath, table: Document) -> Ball:
-        radius = self._constant((*path, "radius"), table["radius"])
-        if self._exceeds(self._constant(path, "0"), radius):
-            raise self._error((*path, "radius"), "the radius is negative, so the ball is empty. Make it positive")
-        return Ball(self._vector((*path, "center"), table["center"]), radius)
-
-    def _zonotope(self, path: KeyPath, table: Document) -> Zonotope:
-        rows = tuple(self._vector((*path, "generators", index), row) for index, row in enumerate(table["generators"]))
-        return Zonotope(self._vector((*path, "center"), table["center"]), rows)
+def assemble(names: Namespace, source: str, files: Mapping[str, bytes]) -> Problem:
+    document, regions = names.document, Regions(names)
+    _check_size(names, len(document.get("modes", ())) + len(document.get("jumps", ())))
+    horizon = _duration(names, ("horizon",), document["horizon"]) if "horizon" in document else None
+    return Problem(
+        name=document["name"],
+        states=tuple(document["states"]),
+        uncertain=tuple(document.get("uncertain", ())),
+        disturbances=tuple(document.get("disturbances", ())),
+        inputs=tuple(document.get("inputs", ())),
+        clock=document.get("clock"),
+        discrete=document["time"] == "discrete",
+        modes=tuple(_modes(names, regions)),
+        jumps=tuple(_jumps(names, regions)),
+        sampled=tuple(_sampled(names, horizon)),
+        domain=regions.domain(),
+        domain_inequalities=regions.domain_inequalities(),
+        disturbance_ranges=regions.ranges("disturbances"),
+        input_ranges=regions.ranges("inputs", "An input needs room to choose: widen it, or make this a parameter"),
+        initial=regions.union("initial"),
+        unsafe=regions.union("unsafe"),
+        goals=regions.union("goal"),
+        stay="stay" in document,
+        horizon=horizon,
+        scope=document.get("scope"),
+        graph=names.builder.freeze(),  # after all that adds nodes
+        files=files,
+        document=document,
+        source=source,
+    )
 
 
-def _key(name: str) -> str:
-    return identity(name) or name
+def _check_size(names: Namespace, count: int) -> None:
+    if count * len(names.document["states"]) > limits.MODE_ENTRIES:
+        cause = f"modes and jumps together, times states, are beyond the limit of {limits.MODE_ENTRIES:,}"
+        raise names.error(("modes",), f"{cause}. Use fewer")
+
+
+def _equations(names: Namespace, regions: Regions, path: KeyPath, table: Document) -> dict[int, int]:
+    """The node that a table gives each state, by the state's place."""
+    nodes: dict[int, int] = {}
+    for key, texts in table.items():
+        places = regions.places[key_of(key)]
+        nodes.update(zip(places, names.nodes((*path, key), texts, len(places))))
+    return nodes
+
+
+def _modes(names: Namespace, regions: Regions) -> Iterator[Mode]:
+    document, places = names.document, range(len(regions.coordinates))
+    common = _equations(names, regions, ("dynamics",), document.get("dynamics", {}))
+    for place in places[len(document["states"]) :]:
+        common[place] = names.builder.input(place) if document["time"] == "discrete" else names.builder.constant(0)
+    for name, table in document.get("modes", {"": {}}).items():
+        flow = common | _equations(names, regions, ("modes", name, "dynamics"), table.get("dynamics", {}))
+        invariant = regions.parts(("modes", name), table, name, whole=True)[0] if table.keys() - {"dynamics"} else None
+        yield Mode(name, tuple(flow[place] for place in places), invariant)
+
+
+def _jumps(names: Namespace, regions: Regions) -> Iterator[Jump]:
+    kept, count = [names.builder.input(place) for place in range(len(regions.coordinates))], 0
+    for index, table in enumerate(names.document.get("jumps", ())):
+        path = ("jumps", index)
+        changed = _equations(names, regions, (*path, "reset"), table.get("reset", {}))
+        mend = "A reset may use states, uncertain constants, disturbances and the clock"
+        names.confine((*path, "reset"), changed.values(), {*COORDINATES, DISTURBANCE, CLOCK, SWITCH}, mend)
+        reset = tuple(changed.get(place, old) for place, old in enumerate(kept))
+        for guard in regions.parts(path, table, str(index + 1)):
+            count += 1
+            if count > limits.JUMPS:
+                cause = f"with each case of 'or', the jumps are beyond the limit of {limits.JUMPS:,}"
+                raise names.error(path, f"{cause}. Join some with min or max")
+            yield Jump(regions.modes[table["from"]], regions.modes[table["to"]], guard, reset)
+
+
+def _sampled(names: Namespace, horizon: int | None) -> Iterator[Sampled]:
+    variables = list(names.variables)
+    unread = {name for name, role in names.variables.items() if role == HELD}
+    for index, table in enumerate(names.document.get("controllers", ())):
+        if "period" not in table:
+            continue
+        path, laws = ("controllers", index), names.outputs(index)
+        for node in map(names.builder.nodes.__getitem__, needed(names.builder.nodes, laws)):
+            if isinstance(node, Input) and (name := variables[node.index]) in unread:
+                mend = "Keep what it remembers in a state" if name in table["outputs"] else "List that controller first"
+                raise names.error(path, f"this reads the output {quoted(name)} before it is computed. {mend}")
+        unread.difference_update(table["outputs"])
+        period = _duration(names, (*path, "period"), table["period"])
+        length = names.builder.value(period)
+        if length is None:
+            raise names.error((*path, "period"), "a period is a fraction or a decimal. Write one, such as 0.1 or 1/30")
+        if horizon is not None and names.scope.estimate(horizon) > length * limits.STEPS:
+            cause = f"the samples within the horizon are beyond the limit of {limits.STEPS:,}"
+            raise names.error((*path, "period"), f"{cause}. Lengthen the period, or shorten the horizon")
+        yield Sampled(tuple(table["outputs"]), laws, period)
+
+
+def _duration(names: Namespace, path: KeyPath, text: str) -> int:
+    """A horizon or a period."""
+    node, noun = names.constant(path, text), path[-1]
+    if not names.exceeds(node, names.constant(path, "0")) or not names.scope.estimate(node):
+        without = "for all time" if noun == "horizon" else "for a controller that acts continuously"
+        raise names.error(path, f"a {noun} must be above zero. Make it so, or leave it out {without}")
+    if names.document["time"] == "discrete":
+        steps = names.builder.value(node)
+        if steps is None or steps.denominator > 1:
+            raise names.error(path, f"in discrete time a {noun} counts steps. Write a whole number")
+        if steps > limits.STEPS:
+            raise names.error(path, f"this is beyond the limit of {limits.STEPS:,} steps. Shorten it")
+    return node

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 
-_TAKEN = ("barrier.onnx",)  # every other file of a certificate has another suffix
 _UNPORTABLE = re.compile(r"[^\w .+()-]|^[ .]")
 _STEM_LENGTH = 60
 
@@ -16,13 +15,14 @@ def load_controller(folder: Path, written: str) -> bytes:
     return self_contained(folder / written.replace("\\", "/"))
 
 
-def file_names(paths: Sequence[str]) -> dict[str, str]:
+def file_names(paths: Sequence[str], designed: bool) -> dict[str, str]:
     """A plain file name for each path. No two are alike, even on a disk that ignores case.
 
-    A path that is such a name already keeps it, so a certificate's own problem reads back unchanged.
+    A path that is such a name already keeps it, so a certificate's own problem reads back unchanged. `designed`
+    says that the certificate may hold a controller for the problem's inputs too.
     """
     names: dict[str, str] = {}
-    taken = set(_TAKEN)
+    taken = {"barrier.onnx", "controller.onnx"} if designed else {"barrier.onnx"}
     for path in sorted(dict.fromkeys(paths), key=lambda path: path != _plain(path)):
         name, number = _plain(path), 1
         while name.casefold() in taken:

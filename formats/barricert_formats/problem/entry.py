@@ -7,13 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from barricert_formats.errors import InputError
-from barricert_formats.problem.expression.names import identity
-from barricert_formats.typed.toml_layout import KeyPath, Layout, edited
+from barricert_formats.problem.expression.names import key_of
+from barricert_formats.typed.toml_layout import KeyPath as KeyPath
+from barricert_formats.typed.toml_layout import Layout, edited
 from barricert_formats.wording import listed, quoted, shortened, suggestion
 
+TOP_VALUES = ("format", "name", "states", "time", "scope", "horizon", "clock", "stay")
 TOP_KEYS = (
-    *("format", "name", "states", "time"),
-    *("parameters", "disturbances", "controllers", "definitions", "dynamics", "domain", "initial", "unsafe"),
+    *TOP_VALUES,
+    *("vectors", "parameters", "uncertain", "disturbances", "inputs", "controllers", "definitions", "dynamics"),
+    *("modes", "jumps", "domain", "initial", "unsafe", "goal"),
 )
 SHAPES = ("box", "ball", "zonotope")
 
@@ -52,7 +55,7 @@ class Entry:
             if isinstance(entry.value, list):
                 entry = entry.child(key if isinstance(key, int) else 0)
             if isinstance(entry.value, dict) and isinstance(key, str):
-                written = next((other for other in entry.value if _folded(other) == _folded(key)), None)
+                written = key if key in entry.value else _spelling(key, entry.value)
                 if written is None:
                     break
                 entry = entry.child(written)
@@ -76,6 +79,12 @@ class Entry:
             return list(map(str, self.value))
         return [item.formula() for item in self.items(wanted)]
 
+    def boolean(self) -> bool:
+        word = str(self.value).lower() if isinstance(self.value, bool | str) else ""
+        if word not in ("true", "false"):
+            raise self.wrong("true or false")
+        return word == "true"
+
     def string(self, wanted: str) -> str:
         if type(self.value) is not str:
             raise self.wrong(wanted)
@@ -94,21 +103,18 @@ class Entry:
             return self.child(0).table(wanted)
         if not isinstance(self.value, dict):
             raise self.wrong(wanted)
-        seen: dict[str, str] = {}
-        for key in self.value:
-            first = seen.setdefault(_folded(key), key)
-            if first != key:
-                raise self.child(key).error(
-                    f"{quoted(first)} and {quoted(key)} differ only in case or typeface. "
-                    "Spell them alike if they mean the same, and rename one if not"
-                )
         return {key: self.child(key) for key in self.value}
 
     def fields(self, wanted: str, known: Sequence[str], required: Iterable[str] = ()) -> dict[str, "Entry"]:
         """A table with fixed keys, in any case."""
-        fields = {key.lower(): entry for key, entry in self.table(wanted).items()}
-        for key, entry in fields.items():
-            if key not in known:
+        fields: dict[str, Entry] = {}
+        for key, entry in self.table(wanted).items():
+            first = fields.setdefault(key.lower(), entry)
+            if first is not entry:
+                raise entry.error(
+                    f"{quoted(str(first.path[-1]))} and {quoted(key)} differ only in case. Spell them alike"
+                )
+            if key.lower() not in known:
                 raise entry.unknown_key("key", known)
         for key in required:
             if key not in fields:
@@ -138,5 +144,7 @@ def load(layout: Layout) -> Entry:
     return Entry(layout, (), values)
 
 
-def _folded(key: str) -> str:
-    return (key if key.isascii() else identity(key) or key).lower()
+def _spelling(key: str, written: Iterable[str]) -> str | None:
+    """A user's name is found by its identity, and only then a fixed key in any case."""
+    alike = [other for other in written if key_of(other.strip()).lower() == key_of(key).lower()]
+    return min(alike, key=lambda other: key_of(other.strip()) != key_of(key), default=None)

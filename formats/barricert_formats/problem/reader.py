@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePath
 
 from barricert_formats import limits
 from barricert_formats.errors import InputError
 from barricert_formats.model.graph import Network
-from barricert_formats.model.problem import Mode, Problem
-from barricert_formats.problem.assembly import Assembly
+from barricert_formats.model.problem import Problem
+from barricert_formats.problem.assembly import assemble
 from barricert_formats.problem.controllers import file_names, load_controller
 from barricert_formats.problem.document import Document, read_document
 from barricert_formats.problem.entry import Entry, load
+from barricert_formats.problem.namespace import Namespace
 from barricert_formats.typed.text_file import check_size, plain_lines, read_text
 from barricert_formats.typed.toml_layout import edited, first_statement, scan, toml_string
 from barricert_formats.wording import printable
@@ -51,35 +53,20 @@ def interpret(text: str, source: str, controller: Callable[[str], bytes], legacy
     root = load(scan(text, source))
     document = read_document(root, default_name)
     models, networks = _load_controllers(root, document, controller)
-    assembly = Assembly(root, document, networks)
-    return Problem(
-        name=document["name"],
-        states=tuple(document["states"]),
-        disturbances=tuple(document.get("disturbances", ())),
-        discrete=document["time"] == "discrete",
-        modes=(Mode("", assembly.flow()),),
-        domain=assembly.domain(),
-        domain_inequalities=assembly.domain_inequalities(),
-        disturbance_ranges=assembly.disturbance_ranges(),
-        initial=assembly.regions("initial"),
-        unsafe=assembly.regions("unsafe"),
-        graph=assembly.builder.freeze(),  # after all that adds nodes
-        files=_portable_files(root, document, models),
-        document=document,
-        source=source,
-        warnings=_encoding_warnings(text, source, legacy_lines),
-    )
+    names = Namespace(document, networks, lambda path: root.find(path).place())
+    problem = assemble(names, source, _portable_files(root, document, models))
+    return replace(problem, warnings=_encoding_warnings(text, source, legacy_lines))
 
 
 def _load_controllers(
     root: Entry, document: Document, controller: Callable[[str], bytes]
-) -> tuple[dict[str, bytes], list[Network]]:
+) -> tuple[dict[str, bytes], dict[int, Network]]:
     """Each file is read once, so the network that is proved and the copy that is kept are the same bytes."""
-    paths = [table["onnx"] for table in document.get("controllers", ())]
+    paths = {index: table["onnx"] for index, table in enumerate(document.get("controllers", ())) if "onnx" in table}
     models: dict[str, bytes] = {}
     networks: dict[str, Network] = {}
     size = 0
-    for index, path in enumerate(paths):
+    for index, path in paths.items():
         from barricert_formats.onnx import parse_network
 
         try:
@@ -93,15 +80,15 @@ def _load_controllers(
                 raise InputError(f"the controllers are beyond the limit of {limits.CONTROLLER_BYTES:,} bytes in all")
         except InputError as error:
             raise root.find(("controllers", index, "onnx")).error(str(error)) from None
-    return models, [networks[path] for path in paths]
+    return models, {index: networks[path] for index, path in paths.items()}
 
 
 def _portable_files(root: Entry, document: Document, models: dict[str, bytes]) -> dict[str, bytes]:
     """The user's text as standard TOML that needs neither its own file name nor any folder, and the models."""
-    layout, names = root.layout, file_names(list(models))
+    layout, names = root.layout, file_names(list(models), "inputs" in document)
     edits = {edit[:2]: edit for edit in layout.edits}
     for index, table in enumerate(document.get("controllers", ())):
-        if names[table["onnx"]] != table["onnx"]:
+        if "onnx" in table and names[table["onnx"]] != table["onnx"]:
             start, end = layout.spans[root.find(("controllers", index, "onnx")).path]
             edits[start, end] = (start, end, toml_string(names[table["onnx"]]))
     text = edited(layout.text, edits.values())

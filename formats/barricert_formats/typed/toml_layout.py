@@ -18,7 +18,7 @@ from barricert_formats.wording import quoted, shortened
 KeyPath = tuple[str | int, ...]
 Edit = tuple[int, int, str]  # the text from start to end, and what takes its place
 
-REPEATED_TABLES = ("initial", "unsafe", "controllers")
+REPEATED_TABLES = ("initial", "unsafe", "goal", "controllers", "jumps")
 
 _SPACE = re.compile(r"(?:[^\S\n]|[\u200b\ufeff])*+")
 _BLANK = re.compile(r"(?:[\s\u200b\ufeff]++|#[^\n]*+)*+")

@@ -3,17 +3,26 @@
 import re
 import unicodedata
 
-# The least and the most arguments. `pow` is another way to write `^`.
-ARITY: dict[str, tuple[int, int | None]] = {
-    **dict.fromkeys(("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "atan", "abs"), (1, 1)),
-    "min": (2, None),
-    "max": (2, None),
-    "pow": (2, 2),
+# Only these are taken. A problem may use any other function's name as its own, and then cannot call that function.
+_RESERVED = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "atan", "abs", "min", "max", "pi", "π")
+# Each function's arguments, where "..." is any number more. `pow` is another way to write `^`.
+ARGUMENTS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"), ("a",)),
+    **dict.fromkeys(("exp", "log", "log10", "sqrt", "abs", "sign", "norm", "sum"), ("a",)),
+    **dict.fromkeys(("min", "max", "hypot"), ("a", "b", "...")),
+    "atan2": ("y", "x"),
+    "dot": ("a", "b"),
+    "clip": ("x", "low", "high"),
+    "if": ("condition", "a", "b"),
+    "pow": ("a", "b"),
 }
-FUNCTIONS = tuple(name for name in ARITY if name != "pow")
+FUNCTIONS = tuple(name for name in ARGUMENTS if name != "pow")
 _ALIASES = {
     "ln": "log",
-    "arctan": "atan",
+    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2")},
+    **dict.fromkeys(("where", "ifelse", "if_else", "ite"), "if"),
+    **dict.fromkeys(("sgn", "signum"), "sign"),
+    "clamp": "clip",
     "fabs": "abs",
     "absolute": "abs",
     "minimum": "min",
@@ -21,7 +30,7 @@ _ALIASES = {
     "power": "pow",
     "√": "sqrt",
 }
-_LIBRARY = re.compile(r"(?:np|numpy|math|sp|sym|sympy|torch|jnp)\.")
+_LIBRARY = re.compile(r"(?:np|numpy|math|sp|sym|sympy|torch|jnp)\.(?:linalg\.(?=norm))?")
 # Plain, italic, full-width and lowered characters spell the same name. Raised ones never do: x² is not x2.
 _SAME_LETTER = ("<font>", "<compat>", "<wide>", "<sub>")
 
@@ -37,11 +46,16 @@ def identity(name: str) -> str | None:
     return name if name.isidentifier() else None
 
 
+def key_of(name: str) -> str:
+    """The identity of a name that is known to be one."""
+    return identity(name) or name
+
+
 def function_named(name: str) -> str | None:
     """The function that this spelling stands for: sin for Sin and for np.sin."""
     name = _without_library(name)
     name = _ALIASES.get(name, name)
-    return name if name in ARITY else None
+    return name if name in ARGUMENTS else None
 
 
 def is_pi(name: str) -> bool:
@@ -54,7 +68,7 @@ def is_euler(name: str) -> bool:
 
 
 def is_reserved(name: str) -> bool:
-    return name in FUNCTIONS or name in ("pi", "π")
+    return name in _RESERVED
 
 
 def _without_library(name: str) -> str:

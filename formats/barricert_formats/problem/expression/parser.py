@@ -1,6 +1,7 @@
 """Parsing an expression into postfix steps, by the shunting-yard method and so without recursion.
 
-From loosest to tightest: comparisons, + and -, * and /, a leading sign, ^. Only ^ groups to the right.
+From loosest to tightest: or, and, not, comparisons, + and -, * and / and @, a leading sign, ^, '. Only ^ groups to the
+right. The words `and`, `or` and `not` are operators only where a name cannot stand, so a problem may use them as names.
 """
 
 import re
@@ -11,38 +12,37 @@ from typing import Any
 
 from barricert_formats import limits
 from barricert_formats.errors import InputError
-from barricert_formats.problem.expression.names import ARITY, FUNCTIONS, function_named
+from barricert_formats.problem.expression.names import ARGUMENTS, FUNCTIONS, function_named
 from barricert_formats.problem.expression.tokens import Token, exact, tokenize
 from barricert_formats.wording import counted, quoted, shortened, suggestion
 
-# ("number", Fraction), ("name", str), ("call", (spelling, function, count)), ("sum", count), or an operator and None
+# ("number", Fraction), ("name", str), ("call", (spelling, function, count)), ("compare", the chain's signs),
+# "sum", "and" or "or" and a count, or another operator and None
 Step = tuple[str, Any]
 
-_BINDING = {"*": 1, "/": 1, "negate": 2, "^": 3}
-_COMPARISONS = ("<=", ">=", "==")
+_PRODUCTS = ("*", "/", "@", ".*", "./")
+_BINDING = {**dict.fromkeys(_PRODUCTS, 1), "negate": 2, "^": 3, ".^": 3}
+_COMPARISONS = ("<=", ">=", "==", "<", ">", "!=")
 _REWRITES = {
-    "sinh": "(exp(x) - exp(-x))/2",
-    "cosh": "(exp(x) + exp(-x))/2",
-    "log10": "log(x)/log(10)",
     "log2": "log(x)/log(2)",
     "cot": "cos(x)/sin(x)",
     "sec": "1/cos(x)",
     "csc": "1/sin(x)",
-    "asin": "2*atan(x/(1 + sqrt(1 - x^2)))",
-    "acos": "pi/2 - 2*atan(x/(1 + sqrt(1 - x^2)))",
     "sigmoid": "1/(1 + exp(-x))",
     "relu": "max(x, 0)",
-    "sat": "min(max(x, -1), 1)",
+    **dict.fromkeys(("sat", "saturate", "saturation", "limit"), "clip(x, -1, 1), with your own limits"),
+    **dict.fromkeys(("deadzone", "deadband", "dz"), "x - clip(x, -1, 1), with your own limits"),
+    **dict.fromkeys(("heaviside", "step"), "if(x >= 0, 1, 0)"),
+    "transpose": "x'",
     "square": "x^2",
 }
 
 
 @dataclass(frozen=True)
 class Expression:
-    """Steps that leave one value for each side of the comparisons."""
+    """Steps that leave one value or one condition."""
 
     steps: tuple[Step, ...]
-    comparisons: tuple[str, ...]
 
     def names(self) -> list[str]:
         return [argument for kind, argument in self.steps if kind == "name"]
@@ -56,6 +56,9 @@ class _Bracket:
     waiting: list[str] = field(default_factory=list)  # operators that lack their right operand
     terms: int = 0
     negative: bool = False  # whether the term being read follows a minus
+    comparisons: list[str] = field(default_factory=list)  # of the chain being read
+    negations: int = 0  # the `not`s before that chain
+    joined: dict[str, int] = field(default_factory=dict)  # how many operands the open `and` and `or` have so far
     arguments: int = 1
     decimal_comma: str = ""  # two of the arguments that could be one number
 
@@ -68,7 +71,7 @@ def parse(text: str, count: Callable[[], None] = lambda: None) -> Expression:
         count()
         wants_value = parser.before_value(token) if wants_value else parser.after_value(token)
         parser.previous = token
-    return Expression(tuple(parser.steps), tuple(parser.comparisons))
+    return Expression(tuple(parser.steps))
 
 
 class _Parser:
@@ -77,8 +80,8 @@ class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
         self.steps: list[Step] = []
-        self.comparisons: list[str] = []
         self.brackets = [_Bracket()]
+        self.signs = 0  # the leading signs and powers that wait, in all brackets together
         self.previous = Token("start", "", 0, 0)
 
     def before_value(self, token: Token) -> bool:
@@ -86,9 +89,13 @@ class _Parser:
             self.steps.append((token.kind, exact(token.text) if token.kind == "number" else token.text))
             return False
         if token.kind == "(":
-            self._nest(self.brackets, _Bracket())
+            self._open(None)
         elif token.kind == "-":
-            self._nest(self.brackets[-1].waiting, "negate")
+            self._wait("negate")
+        elif token.kind == "not":
+            self._negation(token)
+        elif token.text == "|":
+            raise InputError("unexpected '|'. Write |x| as abs(x)")
         elif token.kind == "end" and self.previous.kind == "start":
             raise InputError("the expression is empty. Write a number or a formula")
         elif token.kind != "+":
@@ -98,31 +105,63 @@ class _Parser:
 
     def after_value(self, token: Token) -> bool:
         bracket, kind = self.brackets[-1], token.kind
+        if kind == "name" and token.text.lower() in ("and", "or"):
+            kind = token.text.lower()
+        if kind in ("name", "number", "(") and self.previous.text.lower() == "not":
+            self.steps.pop()
+            self._negation(token)
+            return self.before_value(token)
         if kind in ("+", "-"):
             self._end_term()
             bracket.negative = kind == "-"
-        elif kind in ("*", "/"):
+        elif kind in _PRODUCTS:
             self._release(_BINDING[kind])
             bracket.waiting.append(kind)
-        elif kind in ("^", "raised"):
+        elif kind in ("^", ".^", "raised"):
             return self._power(token)
+        elif kind == "'":
+            self.steps.append((kind, None))
+            return False
         elif kind == "(" and self.previous.kind == "name":
             self.steps.pop()
-            self._nest(self.brackets, _Bracket(self.previous))
+            self._open(self.previous)
         elif kind == ")":
             self._close(token)
             return False
         elif kind == ",":
             self._comma(token)
-        elif kind == "end" or kind in _COMPARISONS:
-            self._end_side(token)
+        elif kind in _COMPARISONS:
+            self._end_sum()
+            bracket.comparisons.append(kind)
+        elif kind in ("and", "or"):
+            self._end_operand(kind)
+            bracket.joined[kind] = bracket.joined.get(kind, 0) + 1
+        elif kind == "end" and len(self.brackets) > 1:
+            raise InputError(f"a '(' is never closed in {quoted(self.text)}. Add the ')'")
+        elif kind == "end":
+            self._end_operand()
         else:
             raise self._missing_operator(token)
         return True
 
-    def _nest(self, stack: list[Any], entry: object) -> None:
-        stack.append(entry)
-        if len(stack) > limits.NESTING + 1:
+    def _open(self, function: Token | None) -> None:
+        self.brackets.append(_Bracket(function))
+        self._check_nesting(len(self.brackets))
+
+    def _wait(self, operator: str) -> None:
+        self.brackets[-1].waiting.append(operator)
+        self.signs += 1
+        self._check_nesting(self.signs)
+
+    def _negation(self, token: Token) -> None:
+        bracket = self.brackets[-1]
+        if bracket.waiting or bracket.terms or bracket.comparisons:
+            raise InputError(f"'not' stands inside a formula in {self._around(token)}. Put it before the comparison")
+        bracket.negations += 1
+        self._check_nesting(bracket.negations)
+
+    def _check_nesting(self, depth: int) -> None:
+        if depth > limits.NESTING + 1:
             raise InputError(
                 f"the expression is nested beyond the limit of {limits.NESTING}. Name its parts under [definitions]"
             )
@@ -130,6 +169,7 @@ class _Parser:
     def _release(self, binding: int) -> None:
         waiting = self.brackets[-1].waiting
         while waiting and _BINDING[waiting[-1]] >= binding:
+            self.signs -= waiting[-1] not in _PRODUCTS
             self.steps.append((waiting.pop(), None))
 
     def _end_term(self) -> None:
@@ -146,20 +186,25 @@ class _Parser:
             self.steps.append(("sum", bracket.terms))
         bracket.terms, bracket.negative = 0, False
 
-    def _end_side(self, token: Token) -> None:
-        if len(self.brackets) > 1 and token.kind == "end":
-            raise InputError(f"a '(' is never closed in {quoted(self.text)}. Add the ')'")
-        if len(self.brackets) > 1:
-            raise InputError(f"a comparison stands inside brackets in {self._around(token)}. Close or remove them")
+    def _end_operand(self, of: str = "") -> None:
+        """End all that binds tighter than `and` or `or`, or with neither all that is open in this bracket."""
+        bracket = self.brackets[-1]
         self._end_sum()
-        if token.kind != "end":
-            self.comparisons.append(token.kind)
+        if bracket.comparisons:
+            self.steps.append(("compare", tuple(bracket.comparisons)))
+        self.steps += [("not", None)] * bracket.negations
+        bracket.comparisons, bracket.negations = [], 0
+        for word in ("and", "or"):
+            if word == of:
+                break
+            if word in bracket.joined:
+                self.steps.append((word, bracket.joined.pop(word) + 1))
 
     def _power(self, token: Token) -> bool:
         if self.previous.kind == "raised":
             raise InputError(f"{self._around(token)} has a power of a power. Write (x^a)^b or x^(a^b)")
-        if token.kind == "^":
-            self._nest(self.brackets[-1].waiting, "^")
+        if token.kind != "raised":
+            self._wait(token.kind)
             return True
         if not re.fullmatch(r"[-+]?[0-9]+", token.text):
             raise InputError(f"the exponent {self._shown(token)} is not a whole number. Write it as ^(...)")
@@ -177,36 +222,35 @@ class _Parser:
             if decimal:
                 raise InputError(decimal_comma(decimal))
             raise InputError(f"unexpected ',' in {self._around(token)}. Give each expression its own quotes")
-        self._end_sum()
+        self._end_operand()
         bracket.arguments += 1
         bracket.decimal_comma = bracket.decimal_comma or decimal
 
     def _close(self, token: Token) -> None:
         if len(self.brackets) == 1:
             raise InputError(f"a ')' closes nothing in {self._around(token)}. Remove it, or add the '('")
-        self._end_sum()
+        self._end_operand()
         bracket = self.brackets.pop()
         if bracket.function is None:
             return
         spelling = bracket.function.text
         function = function_named(spelling)
         if function:
-            least, most = ARITY[function]
+            least, more = len(set(ARGUMENTS[function]) - {"..."}), "..." in ARGUMENTS[function]
             if bracket.decimal_comma and bracket.arguments > least:
-                spaced = "" if most else ", or put a space after a comma that parts two arguments"
+                spaced = ", or put a space after a comma that parts two arguments" if more else ""
                 raise InputError(decimal_comma(bracket.decimal_comma) + spaced)
-            if not least <= bracket.arguments <= (most or bracket.arguments):
-                raise InputError(
-                    f"{spelling} takes {'' if most else 'at least '}{counted(least, 'argument')} and has "
-                    f"{bracket.arguments}. Write {function}({', '.join('ab'[:least])})"
-                )
+            if bracket.arguments != least and not more:
+                raise wrong_count(spelling, function, bracket.arguments)
         self.steps.append(("call", (spelling, function, bracket.arguments)))
 
     def _missing_operator(self, token: Token) -> InputError:
         previous = self.previous
         left, right = (shortened(self.text[part.start : part.end]) for part in (previous, token))
-        if token.text.lower() in ("and", "or"):
-            mend = "For 'and', list the conditions, as in [\"x >= 0\", \"y >= 0\"]. For 'or', give each its own table"
+        if {token.text.lower(), previous.text.lower()} & {"if", "then", "else"}:
+            return InputError(f"{self._around(token)} is not read. Write 'a if c else b' as if(c, a, b)")
+        if token.kind == "not":
+            mend = "Put 'and' or 'or' between two conditions"
         elif previous.kind == "name" and (function := function_named(previous.text)):
             mend = f"A function needs brackets: write {function}({right})"
         elif previous.kind == "raised" and token.kind == "(" and (function := function_named(str(self.steps[-3][1]))):
@@ -235,7 +279,13 @@ def decimal_comma(number: str) -> str:
     return f"{quoted(number)} looks like one number with a comma in it. Write {quoted(f'{whole}.{part}')}{grouped}"
 
 
+def wrong_count(spelling: str, function: str, count: int) -> InputError:
+    names = [name for name in ARGUMENTS[function] if name != "..."]
+    wanted = ("at least " if "..." in ARGUMENTS[function] else "") + counted(len(names), "argument")
+    return InputError(f"{spelling} takes {wanted} and has {count}. Write {function}({', '.join(names)})")
+
+
 def unknown_function(name: str) -> InputError:
-    plain = name.lower().rpartition(".")[2].replace("arc", "a")
+    plain = name.lower().rpartition(".")[2]
     mend = f"Write {plain}(x) as {_REWRITES[plain]}" if plain in _REWRITES else suggestion(name, FUNCTIONS)
     return InputError(f"unknown function {quoted(name)}. {mend or 'The functions are ' + ', '.join(FUNCTIONS)}")

@@ -1,5 +1,7 @@
 """Writing a parsed expression in standard spelling, with brackets wherever a reader could doubt the grouping."""
 
+from collections.abc import Sequence
+
 from barricert_formats.model.numerals import numeral
 from barricert_formats.problem.expression.names import function_named
 from barricert_formats.problem.expression.parser import Expression
@@ -22,13 +24,30 @@ def printed(expression: Expression) -> str:
             stack[-1] = ("negate" if stack[-1][0] != "^" else "-^", ["-", *_grouped(stack[-1], _ATOM, "^", "*", "/")])
         elif kind == "sum":
             stack[-argument:] = [_sum(stack[-argument:])]
+        elif kind == "compare":
+            count = len(argument) + 1
+            stack[-count:] = [(kind, _chain(stack[-count:], argument))]
+        elif kind in ("and", "or"):  # an `and` within an `or` gets brackets too
+            operands = [(_ATOM, _grouped(operand, "compare", "not")) for operand in stack[-argument:]]
+            stack[-argument:] = [(kind, _chain(operands, [kind] * (argument - 1)))]
+        elif kind == "not":
+            stack[-1] = (kind, ["not ", *_grouped(stack[-1], _ATOM)])
+        elif kind == "'":
+            stack[-1] = (_ATOM, _grouped(stack[-1], _ATOM))
+            stack[-1][1].append(kind)
         elif kind == "call":
             spelling, _, count = argument
             stack[-count:] = [_call(function_named(spelling) or spelling, stack[-count:])]
         else:
             stack[-2:] = [_operation(kind, *stack[-2:])]
-    sides = ["".join(_grouped(side)) for side in stack]
-    return sides[0] + "".join(f" {sign} {side}" for sign, side in zip(expression.comparisons, sides[1:]))
+    return "".join(_grouped(stack[0]))
+
+
+def _chain(operands: list[_Text], signs: Sequence[str]) -> list[str]:
+    pieces = _grouped(operands[0])
+    for sign, operand in zip(signs, operands[1:]):
+        pieces += [f" {sign} ", *_grouped(operand)]
+    return pieces
 
 
 def _grouped(text: _Text, *bare: str) -> list[str]:
@@ -59,9 +78,9 @@ def _call(function: str, arguments: list[_Text]) -> _Text:
 
 
 def _operation(operator: str, left: _Text, right: _Text) -> _Text:
-    if operator == "^":
-        return "^", [*_grouped(left, _ATOM), "^", *_grouped(right, _ATOM)]
+    if operator in ("^", ".^"):
+        return "^", [*_grouped(left, _ATOM), operator, *_grouped(right, _ATOM)]
     doubtful = left[0] == "/" and len(left[1]) <= _SHORT  # people read a/b*c both ways
     pieces = _grouped(left, _ATOM) if doubtful else _grouped(left, _ATOM, "^", "*", "/", "negate")
     pieces += [operator, *_grouped(right, _ATOM, "^")]
-    return operator, pieces
+    return "/" if "/" in operator else "*", pieces

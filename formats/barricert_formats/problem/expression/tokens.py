@@ -22,6 +22,7 @@ _LOOKALIKES = {
     ")": "）",
     "≤": "⩽≦",
     "≥": "⩾≧",
+    "'": "′’ᵀ⊤",
     " ": "\u200b\u2060\u2061\ufeff",
 }
 _PLAIN = {ord(char): plain for plain, chars in _LOOKALIKES.items() for char in chars}
@@ -31,27 +32,38 @@ _WORD = rf"[^\W\d{_RAISED}](?:[^\W{_RAISED}ˆ]|[\u0300-\u036f])*"
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _TOKEN = re.compile(
     rf"""\s*+(?:
-      (?P<number>(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?)
-    | (?P<name>{_WORD}(?:\.{_WORD})?|√)
-    | (?P<sign>\*\*|[<>=]=|\.[*/^]|=(?![<>])|[-+*/^(),<>≤≥·])
+      (?P<number>(?:{_DIGITS}(?:\.(?!\*[^*]|[/^])(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?)
+    | (?P<name>{_WORD}(?:\.(?!T\b){_WORD}){{0,2}}|√)
+    | (?P<sign>\*\*|[<>=!~]=|\.[*/^']|\.T\b|=(?![<>])|&&?|\|\|?|[-+*/^(),<>≤≥≠·@'∧∨¬!~])
     | (?P<raised>[{_RAISED}]+)
-    | (?P<other>!=|=[<>]|.)
+    | (?P<other>=[<>]|.)
     )""",
     re.VERBOSE | re.DOTALL,
 )
-_SIGNS = {"**": "^", ".^": "^", ".*": "*", "./": "/", "·": "*", "<": "<=", "≤": "<=", ">": ">=", "≥": ">=", "=": "=="}
+_SPELLINGS = {
+    "^": "**",
+    "*": "·",
+    "'": ".' .T",
+    "<=": "≤",
+    ">=": "≥",
+    "==": "=",
+    "!=": "≠ ~=",
+    "and": "&& & ∧",
+    "or": "|| | ∨",
+    "not": "! ~ ¬",
+}
+_SIGNS = {spelling: sign for sign, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _RAISED_POINT = re.compile(r"(?<![\w.^])([0-9]+)·([0-9]+)(?![\w.]|\s*(?:\^|\*\*|[⁺⁻]))")
 # A PDF often gives up 2×10⁻³ with its exponent on the line.
 _FALLEN_EXPONENT = re.compile(r"(?<=[0-9.])\s{0,3}[×·⋅∙✕⨯]\s{0,3}(10[−–]([0-9]+))")
 _MENDS = {
-    "[]{}": "Group with round brackets, and call a state by its name",
-    "|∨": "Write |x| as abs(x). For 'or', give each case a table of its own",
-    "&∧": 'For \'and\', list the conditions one by one, as in ["x >= 0", "y >= 0"]',
-    "!=≠": "The comparisons are <=, >= and ==",
+    "[]{};": "Group with round brackets, and call a state by its name. "
+    "A vector or a matrix gets a name under [parameters], with no quotes, as in A = [[0, 1], [-2, -3]]",
+    "=": "The comparisons are <, <=, >, >=, == and !=",
+    "?:": "Write c ? a : b as if(c, a, b)",
     "%": "Write a percentage as a plain number, such as 0.05",
     "°": "Angles are in radians: write 30*pi/180",
-    "'′": "A derivative needs a state of its own",
-    "±": "Give a range as [low, high], or an uncertain term under [disturbances]",
+    "±": "Give a range as [low, high], under [uncertain] for a constant or [disturbances] for a term that varies",
     "\\$": "Write plain text such as sin(theta), not LaTeX",
     "#": "Put the comment after the closing quote",
     "∞": "Every number must be finite",
@@ -114,6 +126,6 @@ def _name(word: str) -> str:
 
 
 def _unexpected(word: str) -> InputError:
-    mend = next((mend for chars, mend in _MENDS.items() if word[0] in chars), "The operators are + - * / and ^")
+    mend = next((mend for chars, mend in _MENDS.items() if word[0] in chars), "The operators are + - * / ^ and @")
     title = "" if word.isascii() else f" ({unicodedata.name(word, 'unnamed').lower()})"
     return InputError(f"unexpected {quoted(word)}{title}. {mend}")
