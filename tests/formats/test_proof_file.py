@@ -111,7 +111,7 @@ BROKEN = [
     ("[]", "no format number"),
     ('{"leaf": "holds"}', "no format number"),
     (changed(format=True), "no format number"),
-    (changed(format=2), "Upgrade barricert"),
+    (changed(format=3), "Upgrade barricert"),
     (changed(scope="all-time"), "'scope' is unknown"),
     (changed(trees=...), "'trees' is missing"),
     (changed(precision=1), "'precision' must be"),

@@ -8,10 +8,12 @@ import pytest
 from barricert_checker.kernel import dispatch as workers
 from barricert_checker.kernel.arithmetic.enclosure import Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid
+from barricert_checker.kernel.leaf import LeafRule
+from barricert_checker.kernel.tree import TOP
 from barricert_formats.model.proof import Leaf
 from claims import claim
 
-JOBS = [(((at, at + 1),), Leaf(False, order=int(at != 7))) for at in range(12)]
+JOBS = [(((at, at + 1),), Leaf(False, order=int(at != 7)), TOP) for at in range(12)]
 
 
 class Inline(Executor):
@@ -31,7 +33,7 @@ class Inline(Executor):
 
 def outcomes(executor, deadline=inf):
     made = claim("x")
-    return workers.bound_leaves(Encloser(made.graph, Grid(8), deadline), made.safety[0], iter(JOBS), executor)
+    return workers.bound_leaves(LeafRule(Encloser(made.graph, Grid(8), deadline), made.safety[0]), iter(JOBS), executor)
 
 
 @pytest.fixture

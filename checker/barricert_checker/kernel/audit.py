@@ -12,8 +12,8 @@ from barricert_checker.kernel.claims.claim import Claim
 from barricert_checker.kernel.claims.obligation import Obligation
 from barricert_checker.kernel.claims.sets import root_cell
 from barricert_checker.kernel.dispatch import Outcome, bound_leaves
-from barricert_checker.kernel.leaf import closes
-from barricert_checker.kernel.tree import leaves
+from barricert_checker.kernel.leaf import LeafRule, closes
+from barricert_checker.kernel.tree import TOP, Path, walk
 from barricert_formats.errors import InputError
 from barricert_formats.model.proof import Tree
 
@@ -25,16 +25,28 @@ class Rejection:
     index: int  # among the tree's leaves
     cell: Cell
     outcome: Outcome
+    path: Path = TOP
 
 
 class Audit:
-    """For each obligation, the open cells. Outside them the obligation is known to hold."""
+    """For each obligation, the open cells. Outside them the obligation is known to hold.
 
-    def __init__(self, claim: Claim, precision: int, deadline: float = inf, executor: Executor | None = None) -> None:
+    The `arithmetic` "mpmath" keeps it to scalar intervals. The attribute of that name says which was used.
+    """
+
+    def __init__(
+        self,
+        claim: Claim,
+        precision: int,
+        deadline: float = inf,
+        executor: Executor | None = None,
+        arithmetic: str | None = None,
+    ) -> None:
         self.claim = claim
         self.encloser = Encloser(claim.graph, Grid(precision), deadline)
         self._executor = executor
-        self._open: dict[str, tuple[Obligation, Counter[Cell]]] = {}
+        self.arithmetic = "mpmath"
+        self._open: dict[str, tuple[LeafRule, Counter[tuple[Cell, Path]]]] = {}
         self.closed: Counter[str] = Counter()
         self.closest: dict[str, int] = {}
 
@@ -43,31 +55,33 @@ class Audit:
         root = root_cell(self.encloser, obligation.bounds)
         if any(low > high for low, high in root):
             raise InputError(f"{self.claim.problem.source}: {obligation.name}: the set is empty. Check its bounds")
-        self._open[obligation.name] = obligation, Counter([root])
+        self._open[obligation.name] = LeafRule(self.encloser, obligation), Counter([(root, TOP)])
         self.closed[obligation.name] = 0
         self.closest.pop(obligation.name, None)
         return root
 
-    def replay(self, name: str, cell: Cell, tree: Tree, tick: Callable[[], None] = lambda: None) -> list[Rejection]:
+    def replay(
+        self, name: str, cell: Cell, tree: Tree, tick: Callable[[], None] = lambda: None, path: Path = TOP
+    ) -> list[Rejection]:
         """Replace an open cell by those cells of the tree that their leaves do not close.
 
         Any exception (Malformed, TimeoutError, a lost worker) leaves the cell open.
         """
-        obligation, cells = self._open[name]
-        if cells[cell] < 1:
+        rule, cells = self._open[name]
+        if cells[cell, path] < 1:
             raise ValueError("this cell is not open")
         rejected, closed = [], 0
-        outcomes = bound_leaves(self.encloser, obligation, leaves(self.encloser.grid, cell, tree), self._executor)
-        for index, ((part, leaf), outcome) in enumerate(outcomes):
-            if isinstance(outcome, str) or not closes(obligation, leaf, outcome):
-                rejected.append(Rejection(index, part, outcome))
+        outcomes = bound_leaves(rule, walk(self.encloser, rule.obligation, cell, tree, path), self._executor)
+        for index, ((part, leaf, above), outcome) in enumerate(outcomes):
+            if isinstance(outcome, str) or not closes(rule.obligation, leaf, outcome):
+                rejected.append(Rejection(index, part, outcome, above))
             else:
                 closed += 1
                 if not leaf.empty:
                     self.closest[name] = max(outcome, self.closest.get(name, outcome))
             tick()
-        cells.update([rejection.cell for rejection in rejected])
-        cells[cell] -= 1
+        cells.update([(rejection.cell, rejection.path) for rejection in rejected])
+        cells[cell, path] -= 1
         self.closed[name] += closed
         return rejected
 
@@ -75,5 +89,6 @@ class Audit:
         """Whether each of these very obligations was begun, and has no open cell."""
         entries = ((obligation, self._open.get(obligation.name)) for obligation in obligations)
         return all(
-            entry is not None and entry[0] is obligation and not entry[1].total() for obligation, entry in entries
+            entry is not None and entry[0].obligation is obligation and not entry[1].total()
+            for obligation, entry in entries
         )

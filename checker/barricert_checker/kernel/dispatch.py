@@ -6,27 +6,24 @@ from concurrent.futures import Executor, Future
 from itertools import islice
 from time import monotonic
 
-from barricert_checker.kernel.arithmetic.enclosure import Cell, Encloser
+from barricert_checker.kernel.arithmetic.enclosure import Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
 from barricert_checker.kernel.claims.obligation import Obligation
-from barricert_checker.kernel.leaf import leaf_bound
+from barricert_checker.kernel.leaf import LeafRule
+from barricert_checker.kernel.tree import Job
 from barricert_formats.model.graph import Node
-from barricert_formats.model.proof import Leaf
 
-Job = tuple[Cell, Leaf]
 Outcome = int | str  # the leaf's bound, or why it has none
 
 _BATCH_SECONDS = 0.2  # less work than this stays in the calling process
 
 
-def bound_leaves(
-    encloser: Encloser, obligation: Obligation, jobs: Iterator[Job], executor: Executor | None
-) -> Iterator[tuple[Job, Outcome]]:
+def bound_leaves(rule: LeafRule, jobs: Iterator[Job], executor: Executor | None) -> Iterator[tuple[Job, Outcome]]:
     """Every job with its outcome. A batch that is lost, or comes back short, raises an exception."""
-    began = monotonic()
+    encloser, obligation, began = rule.encloser, rule.obligation, monotonic()
     size = 0
     for job in jobs:
-        yield job, _outcome(encloser, obligation, job)
+        yield job, _outcome(rule, job)
         size += 1
         if executor is not None and monotonic() - began > _BATCH_SECONDS:
             break
@@ -44,12 +41,13 @@ def bound_leaves(
 def _bound_batch(
     graph: Sequence[Node], grid: Grid, obligation: Obligation, batch: list[Job], seconds: float
 ) -> list[Outcome]:
-    encloser = Encloser(graph, grid, monotonic() + seconds)
-    return [_outcome(encloser, obligation, job) for job in batch]
+    rule = LeafRule(Encloser(graph, grid, monotonic() + seconds), obligation)
+    return [_outcome(rule, job) for job in batch]
 
 
-def _outcome(encloser: Encloser, obligation: Obligation, job: Job) -> Outcome:
+def _outcome(rule: LeafRule, job: Job) -> Outcome:
+    cell, leaf, path = job
     try:
-        return leaf_bound(encloser, obligation, *job)
+        return rule.bound(cell, leaf, path.sides)
     except Undefined as cause:
         return str(cause)

@@ -16,9 +16,16 @@ class Cut:
 
 @dataclass(frozen=True, slots=True)
 class Choice:
-    """Fix the controller's inputs on a cell. The tree of that same cell follows."""
+    """Fix each input on a cell, at the value of its range nearest to this number. The tree of that cell follows."""
 
     inputs: tuple[float, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Sign:
+    """Split a cell where the argument of a kink or a switch is zero. The tree of the side below zero comes first."""
+
+    kink: int  # among the obligation's kinks and switches, in the graph's order
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +33,7 @@ class Leaf:
     """A claim about one cell: that no point of it meets the constraints (`empty`), or that the goal holds."""
 
     empty: bool
-    lambdas: tuple[float, ...] = ()  # one per inequality; missing ones are zero
+    lambdas: tuple[float, ...] = ()  # one per inequality, then one per Sign above the leaf; missing ones are zero
     mus: tuple[float, ...] = ()  # one per equality; missing ones are zero
     order: int = 1  # where the polynomial forms are cut off
     linked: bool = False  # whether each function's relaxation error is a factor of its own
@@ -34,7 +41,8 @@ class Leaf:
     slacks: tuple[float, ...] = ()  # d_i, each adding d_i (1 - e_i^2)
 
 
-Tree = tuple[Cut | Leaf, ...]  # in preorder
+Step = Cut | Sign | Choice | Leaf
+Tree = tuple[Step, ...]  # in preorder
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from barricert_checker.kernel.arithmetic.relaxation import apply
 from barricert_formats.model.graph import Affine, Apply, Input, Node, Product, needed
 
 Cell = tuple[Interval, ...]
+Branch = tuple[int, int]  # the slope and the offset of a line that takes the place of a kink or a switch
 
 _LARGEST_BITS = 8192  # of a value's integer part
 
@@ -24,11 +25,17 @@ class Encloser:
         self._orders: dict[tuple[int, ...], list[int]] = {}
 
     def enclose(
-        self, outputs: tuple[int, ...], cell: Cell = (), order: int = 1, factors: Mapping[int, int] | None = None
+        self,
+        outputs: tuple[int, ...],
+        cell: Sequence[Interval] = (),
+        order: int = 1,
+        factors: Mapping[int, int] | None = None,
+        branches: Mapping[int, Branch] | None = None,
     ) -> list[Form]:
         """Forms for these nodes, which are then defined on all of the cell. Otherwise raises Undefined.
 
         Variable i has factor i. `factors` gives each of some function nodes a further factor of its own.
+        `branches` puts a line in the place of the function of some others.
         """
         if outputs not in self._orders:
             self._orders[outputs] = needed(self.graph, outputs)
@@ -44,6 +51,9 @@ class Encloser:
                 form = combine(parts, weights[-1] * grid.one, denominator)
             elif isinstance(node, Product):
                 form = multiply(grid, forms[node.left], forms[node.right], order)
+            elif isinstance(node, Apply) and branches and position in branches:
+                slope, offset = branches[position]
+                form = combine([(slope, forms[node.argument])], offset * grid.one, 1)
             elif isinstance(node, Apply):
                 form = apply(grid, node.function, forms[node.argument], factors.get(position) if factors else None)
             elif isinstance(node, Input):
