@@ -117,4 +117,4 @@ def test_no_other_module_makes_the_verdict_proved():
     root = Path(__file__).parents[2]
     sources = [path for part in ("formats", "checker", "trainer", "cli") for path in root.glob(f"{part}/*/**/*.py")]
     makers = [path.name for path in sources if re.search(r'verdict ?= ?"proved"', path.read_text(encoding="utf-8"))]
-    assert makers == ["audit.py"]
+    assert makers == ["conclusion.py"]

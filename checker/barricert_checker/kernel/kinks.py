@@ -1,10 +1,10 @@
 """Splitting on the sign of the argument of a kink or a switch.
 
-A *reading* of the graph at a point gives each slope (`step`) and each switch (`positive`) the value 0 where its argument
-is below zero, 1 where it is above, and either at zero. Slopes whose arguments are multiples of one another take the
-same side of zero. Switches whose arguments are positive multiples are equal, and of two with opposite arguments at most
-one is 1. Nothing ties a slope to a switch, nor a switch of the goal to one of a constraint. Each reading falls on one
-side of a split, so the leaves of a tree show their obligation for every reading. docs/soundness.md needs no more.
+A *reading* of the graph at a point gives each slope (`step`) and each switch (`positive`) the value 0 where its
+argument is below zero, 1 where it is above, and either at zero. Slopes whose arguments are multiples of one another
+take the same side of zero. Switches whose arguments are positive multiples are equal, and of two with opposite
+arguments at most one is 1. Nothing ties a slope to a switch. Each reading falls on one side of a split, so the leaves
+of a tree show their obligation for every reading. docs/soundness.md needs no more.
 """
 
 from collections.abc import Hashable, Sequence
@@ -13,7 +13,7 @@ from functools import cached_property
 from barricert_checker.kernel.arithmetic.enclosure import Branch
 from barricert_checker.kernel.arithmetic.interval import Undefined
 from barricert_checker.kernel.claims.obligation import Obligation
-from barricert_formats.model.graph import SWITCH, Affine, Apply, Node, needed
+from barricert_formats.model.graph import SWITCH, Affine, Apply, Node
 
 Sides = tuple[tuple[int, bool], ...]  # for each split above a leaf: the kink's number, and whether it is the upper side
 
@@ -39,21 +39,12 @@ class Kinks:
         found = [(position, self._graph[position]) for position in sorted(self._obligation.factors)]
         return [(position, node) for position, node in found if isinstance(node, Apply) and node.function in BRANCHES]
 
-    @cached_property
-    def entangled(self) -> bool:
-        """Whether the goal and a constraint share a switch. The flow may take a limit there while the set keeps the
-        value, so one node stands for two numbers. It is then enclosed by [0, 1] alone: no split, and no factor.
-        """
-        switches = {position for position, node in self.nodes if node.function == SWITCH}
-        goals = [self._obligation.goal, *self._obligation.defined]
-        return bool(switches and (switches & self._constraining).intersection(needed(self._graph, goals)))
-
     def take(self, sides: Sides) -> tuple[list[tuple[int, int]], dict[int, Branch]]:
         """For each side a sign s and a node z, such that s z <= 0 there. And the branches that the sides decide."""
         inequalities, branches = [], {}
         for number, upper in sides:
-            if not 0 <= number < len(self.nodes) or self.entangled:
-                raise Undefined("a split on a sign names no kink or switch that can be split")
+            if not 0 <= number < len(self.nodes):
+                raise Undefined("a split on a sign names no kink or switch")
             inequalities.append((-1 if upper else 1, self.nodes[number][1].argument))
             branches.update(self.tied(number, upper))
         return inequalities, branches
@@ -61,22 +52,17 @@ class Kinks:
     def tied(self, number: int, upper: bool) -> dict[int, Branch]:
         """The branch of each node that this side of this kink or switch decides."""
         if (number, upper) not in self._ties:
-            (position, named), (ray, rising) = self.nodes[number], self._rays[number]
+            named, (ray, rising) = self.nodes[number][1], self._rays[number]
             branches = self._ties[number, upper] = {}
             for (other, node), (other_ray, other_rising) in zip(self.nodes, self._rays):
                 same = rising == other_rising
                 if node.function == SWITCH:
-                    apart = (position in self._constraining) != (other in self._constraining)
-                    follows = named.function == SWITCH and not apart and (same or upper)
+                    follows = named.function == SWITCH and (same or upper)
                 else:
                     follows = node.function != "step" or named.function != SWITCH
                 if follows and ray == other_ray:
                     branches[other] = BRANCHES[node.function][upper == same]
         return self._ties[number, upper]
-
-    @cached_property
-    def _constraining(self) -> set[int]:
-        return set(needed(self._graph, self._obligation.inequalities + self._obligation.equalities))
 
     @cached_property
     def _rays(self) -> list[tuple[int, bool]]:

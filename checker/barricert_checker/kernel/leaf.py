@@ -56,7 +56,7 @@ class LeafRule:
         return parts, branches
 
     def factors(self, leaf: Leaf) -> Mapping[int, int]:
-        return self.obligation.factors if leaf.linked and not self._kinks.entangled else {}
+        return self.obligation.factors if leaf.linked else {}
 
     def total(self, leaf: Leaf, parts: Parts, forms: Sequence[Form]) -> int:
         """The bound, from a form for each part."""

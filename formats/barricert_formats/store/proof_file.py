@@ -13,7 +13,6 @@ from barricert_formats import limits
 from barricert_formats.binary_file import read_file
 from barricert_formats.errors import InputError
 from barricert_formats.model.proof import Choice, Cut, Descent, Leaf, Proof, Sign, Step, Tree
-from barricert_formats.store.tube_file import tube_from_json, tube_to_json
 
 FORMAT = 2
 _KEYS = ("format", "precision", "sha256", "trees")
@@ -49,6 +48,8 @@ def _dump(proof: Proof, version: int) -> bytes:
     if proof.descent:
         values["descent"] = _encode({key: float(value) for key, value in asdict(proof.descent).items()})
     if proof.tube:
+        from barricert_formats.store.tube_file import tube_to_json
+
         values["tube"] = _encode(tube_to_json(proof.tube))
     return ("{\n" + ",\n".join(f'  "{key}": {value}' for key, value in values.items()) + "\n}\n").encode()
 
@@ -233,6 +234,8 @@ def _proof(document: object) -> Proof:
         _refuse("'trees' must map each obligation to a list of steps")
     if not all(name.isprintable() for name in trees) or any(re.search("[\ud800-\udfff\0]", name) for name in digests):
         _refuse("the name of a file or an obligation is not text")
+    if "tube" in document:
+        from barricert_formats.store.tube_file import tube_from_json
     proof = Proof(
         precision,
         dict(digests),
