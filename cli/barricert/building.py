@@ -16,8 +16,8 @@ from barricert_formats.convert.problem_writer import problem_text
 from barricert_formats.model.numerals import numeral
 from barricert_formats.model.problem import Problem, Region
 from barricert_formats.problem.controllers import load_controller
-from barricert_formats.problem.reader import interpret
-from barricert_formats.typed.toml_layout import KeyPath, dotted
+from barricert_formats.problem.entry import KeyPath, dotted
+from barricert_formats.typed.reader import interpret
 from barricert_formats.wording import counted, quoted
 
 _SOURCE = "build_problem"

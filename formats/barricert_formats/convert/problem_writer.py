@@ -9,19 +9,26 @@ from barricert_formats.typed.toml_layout import REPEATED_TABLES, toml_key, toml_
 from barricert_formats.wording import printable
 
 _NUMBER = re.compile(r"0|-?(?:[1-9][0-9]{0,17}|(?:0|[1-9][0-9]*)(?:\.[0-9]+(?:[eE][-+]?[0-9]+)?|[eE][-+]?[0-9]+))")
-_TOP_VALUES = ("name", "states", "time")
+_WORDS = ("name", "states", "time", "scope", "clock", "onnx", "onnx_output", "outputs", "from", "to", "mode")
+_FORMULAS = ("dynamics", "reset", "controllers")  # whose numbers are quoted like the formulas beside them
 
 
 def problem_text(document: Mapping[str, Any], comments: Sequence[str] = ()) -> str:
-    """The document holds dicts, lists and text. Its shape is not checked here: the reader does that."""
+    """The document holds dicts, lists, text and `stay`'s truth value. Its shape is not checked here: the reader does that."""
     lines = [*(f"# {printable(comment)}" for comment in comments), f"format = {FORMAT}"]
     headed = {key: tables for key, value in document.items() if (tables := _tables(key, value))}
-    lines += [_pair(key, value, key not in _TOP_VALUES) for key, value in document.items() if key not in headed]
+    lines += [_pair(key, value, key not in _WORDS) for key, value in document.items() if key not in headed]
     for key, tables in headed.items():
-        header = f"[[{key}]]" if key in REPEATED_TABLES else f"[{toml_key(key)}]"
-        for table in tables:
-            numbers = key not in ("dynamics", "controllers")
-            lines += ["", header, *(_pair(name, value, numbers) for name, value in table.items())]
+        headers = [f"[[{key}]]" if key in REPEATED_TABLES else f"[{toml_key(key)}]"] * len(tables)
+        if key == "modes" and all(isinstance(mode, Mapping) for mode in tables[0].values()):
+            headers, tables = [f"[modes.{toml_key(name)}]" for name in tables[0]], list(tables[0].values())
+        fixed = key == "modes" or key in REPEATED_TABLES
+        for header, table in zip(headers, tables):
+            quoted = {name for name in table if fixed and name in (*_WORDS, *_FORMULAS)}
+            plain = {
+                name: name not in quoted and (key not in _FORMULAS or (fixed and name == "period")) for name in table
+            }
+            lines += ["", header, *(_pair(name, value, plain[name]) for name, value in table.items())]
     return "\n".join(lines) + "\n"
 
 
@@ -38,6 +45,8 @@ def _value(value: Any, numbers: bool) -> str:
     """With `numbers`, text that is a TOML number needs no quotes."""
     if isinstance(value, Mapping):
         return f"{{ {', '.join(_pair(key, item, numbers) for key, item in value.items())} }}"
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, list):
         return f"[{', '.join(_value(item, numbers) for item in value)}]"
     return value if numbers and _NUMBER.fullmatch(value) else toml_string(value)

@@ -81,3 +81,19 @@ def needed(graph: Sequence[Node], outputs: Iterable[int]) -> list[int]:
                 seen.add(operand)
                 pending.append(operand)
     return sorted(seen)
+
+
+def pruned(nodes: Sequence[Node], inputs: int, outputs: Sequence[int], digest: str) -> Network:
+    """The network of the inputs, which are the first nodes, and of the nodes that the outputs need."""
+    moved = {old: new for new, old in enumerate(needed(nodes, [*range(inputs), *outputs]))}
+    graph = []
+    for old in moved:
+        node = nodes[old]
+        if isinstance(node, Affine):
+            node = Affine(tuple([moved[source] for source in node.sources]), node.weights, node.offset)
+        elif isinstance(node, Product):
+            node = Product(moved[node.left], moved[node.right])
+        elif isinstance(node, Apply):
+            node = Apply(node.function, moved[node.argument])
+        graph.append(node)
+    return Network(tuple(graph), inputs, tuple(moved[output] for output in outputs), digest)

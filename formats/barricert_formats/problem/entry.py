@@ -2,15 +2,15 @@
 
 import re
 import tomllib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from barricert_formats.errors import InputError
 from barricert_formats.problem.expression.names import key_of
-from barricert_formats.typed.toml_layout import KeyPath as KeyPath
-from barricert_formats.typed.toml_layout import Layout, edited
 from barricert_formats.wording import listed, quoted, shortened, suggestion
+
+KeyPath = tuple[str | int, ...]
 
 TOP_VALUES = ("format", "name", "states", "time", "scope", "horizon", "clock", "stay")
 TOP_KEYS = (
@@ -38,12 +38,15 @@ class _Decimal(str):
 class Entry:
     """A value of the file, with the keys that lead to it."""
 
-    layout: Layout
+    where: Callable[[KeyPath], str]  # the place in the file of some keys as written, for messages
     path: KeyPath
     value: Any
 
     def place(self) -> str:
-        return self.layout.place(self.path)
+        return self.where(self.path)
+
+    def locate(self, path: KeyPath) -> str:
+        return self.find(path).place()
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.place()}: {message}")
@@ -62,7 +65,7 @@ class Entry:
         return entry
 
     def child(self, key: str | int) -> "Entry":
-        return Entry(self.layout, (*self.path, key), self.value[key])
+        return Entry(self.where, (*self.path, key), self.value[key])
 
     def wrong(self, wanted: str) -> InputError:
         kinds = {dict: "a table", list: "a list", str: "text", bool: "true or false", int: "a number"}
@@ -131,17 +134,20 @@ class Entry:
         return self.error(f"unknown {noun} {quoted(key)}. {mend}")
 
 
-def load(layout: Layout) -> Entry:
+def load(text: str, source: str, where: Callable[[KeyPath], str]) -> Entry:
     """The whole file."""
     try:
-        values = tomllib.loads(edited(layout.text, layout.edits), parse_float=_Decimal)
+        return Entry(where, (), tomllib.loads(text, parse_float=_Decimal))
     except tomllib.TOMLDecodeError as error:
         cause, _, position = str(error).rpartition(" (at ")
         found = re.match(r"line (\d+)", position)
-        line = found[1] if found else layout.line(len(layout.text) - 1)
+        line = found[1] if found else text.count("\n", 0, -1) + 1
         mend = next((mend for sign, mend in _TOML_MENDS.items() if sign in cause), "Write key = value")
-        raise InputError(f"{layout.source}:{line}: this is not valid TOML: {shortened(cause)}. {mend}") from None
-    return Entry(layout, (), values)
+        raise InputError(f"{source}:{line}: this is not valid TOML: {shortened(cause)}. {mend}") from None
+
+
+def dotted(path: KeyPath) -> str:
+    return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{shortened(key)}" for key in path)[1:]
 
 
 def _spelling(key: str, written: Iterable[str]) -> str | None:

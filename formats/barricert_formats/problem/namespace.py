@@ -8,7 +8,6 @@ from typing import Any
 
 from barricert_formats.errors import InputError
 from barricert_formats.model.graph import SWITCH, Apply, Input, Network, needed, operands
-from barricert_formats.problem.document import Document
 from barricert_formats.problem.entry import KeyPath
 from barricert_formats.problem.expression.lowering import Scope
 from barricert_formats.problem.expression.names import key_of
@@ -42,7 +41,9 @@ class _Binding:
 class Namespace:
     """`place` says where a path of the document stands in the file. `networks` has each controller's, by its index."""
 
-    def __init__(self, document: Document, networks: Mapping[int, Network], place: Callable[[KeyPath], str]) -> None:
+    def __init__(
+        self, document: Mapping[str, Any], networks: Mapping[int, Network], place: Callable[[KeyPath], str]
+    ) -> None:
         self.document, self.place, self._networks = document, place, networks
         controllers = document.get("controllers", ())
         self.variables = {

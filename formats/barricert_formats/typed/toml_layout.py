@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 from barricert_formats import limits
 from barricert_formats.errors import InputError
+from barricert_formats.problem.entry import KeyPath, dotted
 from barricert_formats.problem.expression.parser import decimal_comma
 from barricert_formats.wording import quoted, shortened
 
-KeyPath = tuple[str | int, ...]
 Edit = tuple[int, int, str]  # the text from start to end, and what takes its place
 
 REPEATED_TABLES = ("initial", "unsafe", "goal", "controllers", "jumps")
@@ -41,6 +41,8 @@ _STANDARD = re.compile(
 _SHORT_NUMBER = r"-?(?:0|[1-9][0-9]{0,30})(?:\.[0-9]{1,30})?(?:[eE][-+]?[0-9]{1,4})?"
 _LISTED_NUMBER = re.compile(rf"{_SHORT_NUMBER}(?=[ \t]*+[,\]#\n])")
 _NUMBER_LIST = re.compile(rf"\[(?:{_SHORT_NUMBER}, ?)*+{_SHORT_NUMBER}\]")
+_MATLAB = re.compile(r"""\[([^][{}"'“”‘’#]{1,4000}+)\]""")
+_SPACED_NUMBERS = re.compile(rf"{_SHORT_NUMBER}(?:\s++{_SHORT_NUMBER})++")
 _SPACED_SIGN = re.compile(r"[\w.)]\s+[-+−–][\w.(]")
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])[0-9]+,[0-9]+(?![\w.])")
 _WINDOWS_PATH = re.compile(r'"[^"\\]*\\(?![\\"]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}).*')
@@ -64,10 +66,6 @@ class Layout:
         present = next((path[:end] for end in range(len(path), 0, -1) if path[:end] in self.spans), None)
         line = f":{self.line(self.spans[present][0])}" if present else ""
         return f"{self.source}{line}: {dotted(path)}" if path else self.source
-
-
-def dotted(path: KeyPath) -> str:
-    return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{shortened(key)}" for key in path)[1:]
 
 
 def toml_string(text: str) -> str:
@@ -100,6 +98,20 @@ def scan(text: str, source: str) -> Layout:
 def _end(pattern: re.Pattern[str], text: str, start: int) -> int:
     match = pattern.match(text, start)
     return match.end() if match else start
+
+
+def _matlab_rows(text: str, start: int) -> str:
+    """The list that starts here, in TOML's spelling, if it is one such as [0 1; -2 -3]."""
+    match = _MATLAB.match(text, start)
+    body = match[1].strip() if match else ""
+    if ";" not in body and ("," in body or not _SPACED_NUMBERS.fullmatch(body)):
+        return ""
+    rows = [
+        ", ".join(re.split(r"\s*,\s*|(?<![-+*/^\s])\s+(?![*/^]|[-+]\s)", row.strip()))
+        for row in re.split("[;\n]", body)
+        if row.strip()
+    ]
+    return f"[{', '.join(rows)}]" if len(rows) == 1 or "," not in "".join(rows) else f"[[{'], ['.join(rows)}]]"
 
 
 class _Scanner:
@@ -245,6 +257,8 @@ class _Scanner:
             self._count()
         if first == "[" and (numbers := _NUMBER_LIST.match(self.text, start)):
             self._pass_numbers(numbers)
+        elif first == "[" and (rows := _matlab_rows(self.text, start)):
+            raise self._error(f"a list takes commas, and a matrix a list for each row. Write {shortened(rows)}")
         elif first == "[":
             self._list(path, depth + 1)
         elif first == "{":
