@@ -4,7 +4,6 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Rational, Real
@@ -14,7 +13,7 @@ from typing import Any, Literal
 from barricert_formats import InputError, limits
 from barricert_formats.convert.problem_writer import problem_text
 from barricert_formats.model.numerals import numeral
-from barricert_formats.model.problem import Problem, Region
+from barricert_formats.model.problem import Problem
 from barricert_formats.problem.controllers import load_controller
 from barricert_formats.problem.entry import KeyPath, dotted
 from barricert_formats.typed.reader import interpret
@@ -26,54 +25,56 @@ _SOURCE = "build_problem"
 def build_problem(
     *,
     states: Iterable[Any],
-    dynamics: Mapping[Any, Any] | Iterable[Any],
-    domain: Mapping[Any, Any] | Iterable[Any],
+    dynamics: Mapping[Any, Any] | Iterable[Any] | None = None,
+    domain: Mapping[Any, Any] | Iterable[Any] | None = None,
     initial: Any,
-    unsafe: Any,
+    unsafe: Any = None,
     name: str = "problem",
     time: Literal["continuous", "discrete"] = "continuous",
     parameters: Mapping[Any, Any] | None = None,
     disturbances: Mapping[Any, Any] | None = None,
     definitions: Mapping[Any, Any] | None = None,
     controllers: Sequence[Mapping[str, Any]] = (),
+    scope: Literal["all-time", "while-in-domain"] | None = None,
+    horizon: Any = None,
+    clock: Any = None,
+    vectors: Mapping[Any, Any] | None = None,
+    uncertain: Mapping[Any, Any] | None = None,
+    inputs: Mapping[Any, Any] | None = None,
+    modes: Mapping[str, Mapping[str, Any]] | None = None,
+    jumps: Sequence[Mapping[str, Any]] = (),
+    goal: Any = None,
+    stay: bool = False,
 ) -> Problem:
     """A problem whose arguments are the keys and tables of a problem file.
 
     A name is a string or a SymPy symbol. An expression is a string, a number or a SymPy expression, and a float stands
-    for the decimal that it prints as: 0.1 is one tenth. `dynamics`, `domain` and a `box` may be lists in the order of
-    the states. `initial` and `unsafe` each take a table or a condition, or a list of those for their union. A
-    controller's `onnx` is a path, a model's bytes or a ModelProto. Bad input raises InputError.
+    for the decimal that it prints as: 0.1 is one tenth. A vector or a matrix is a list, an array or a SymPy matrix.
+    `dynamics`, `domain`, a `box` and a `reset` may be lists in the order of the states. `initial`, `unsafe` and `goal`
+    each take a table or a condition, or a list of those for their union. A controller's `onnx` is a path, a model's
+    bytes or a ModelProto. Bad input raises InputError.
     """
     models: dict[str, bytes] = {}
     try:
         names = _plain(states, ("states",))
         names = [names] if isinstance(names, str) else names
-        tables = {"parameters": parameters, "disturbances": disturbances, "definitions": definitions}
+        top = {"name": name, "states": names, "time": time, "scope": scope, "horizon": horizon, "clock": clock}
+        top |= {"vectors": vectors, "parameters": parameters, "uncertain": uncertain, "disturbances": disturbances}
+        top |= {"inputs": inputs, "definitions": definitions}
+        keyed = {"dynamics": dynamics, "modes": modes, "jumps": _several(jumps), "domain": domain}
         document = {
-            "name": _plain(name, ("name",)),
-            "states": names,
-            "time": _plain(time, ("time",)),
-            **{key: _plain(table, (key,)) for key, table in tables.items() if table is not None},
+            **{key: _plain(value, (key,)) for key, value in top.items() if value is not None},
+            "stay": stay if isinstance(stay, str) else bool(stay),
             "controllers": [_controller(table, index, models) for index, table in enumerate(_several(controllers))],
-            "dynamics": _by_state(_plain(dynamics, ("dynamics",)), names, ("dynamics",)),
-            "domain": _by_state(_plain(domain, ("domain",)), names, ("domain",)),
-            "initial": _sets(initial, "initial", names),
-            "unsafe": _sets(unsafe, "unsafe", names),
+            **{key: _keyed(_plain(value, (key,)), names, (key,)) for key, value in keyed.items() if value is not None},
+            **{
+                key: _sets(sets, key, names) for key, sets in (("initial", initial), ("unsafe", unsafe), ("goal", goal))
+            },
         }
-        text = problem_text({key: value for key, value in document.items() if value != []})
-        problem = interpret(text, _SOURCE, lambda path: models.get(path) or load_controller(Path(), path))
-    except InputError as error:
-        raise InputError(_unnumbered(str(error))) from None
-    return replace(problem, initial=_unnumbered_sets(problem.initial), unsafe=_unnumbered_sets(problem.unsafe))
-
-
-def _unnumbered(message: str) -> str:
-    """The caller never sees the text, so its line numbers would mislead."""
-    return re.sub(rf"\b{_SOURCE}:[0-9]+", _SOURCE, message)
-
-
-def _unnumbered_sets(regions: Iterable[Region]) -> tuple[Region, ...]:
-    return tuple(replace(region, place=_unnumbered(region.place)) for region in regions)
+        text = problem_text({key: value for key, value in document.items() if value not in ([], False)})
+        return interpret(text, _SOURCE, lambda path: models.get(path) or load_controller(Path(), path), numbered=False)
+    except InputError as error:  # the caller never sees the text, so its line numbers would mislead
+        raise InputError(re.sub(rf"\b{_SOURCE}:[0-9]+", _SOURCE, str(error))) from None
 
 
 def _error(path: KeyPath, message: str) -> InputError:
@@ -98,7 +99,8 @@ def _plain(value: Any, path: KeyPath) -> Any:
     if isinstance(value, Mapping):
         return _table(value, path)
     if _is_sympy(value, "MatrixBase"):
-        return _plain(value.tolist() if path[-1] == "generators" or min(value.shape) > 1 else list(value), path)
+        row = value.rows == 1 and path[0] in ("parameters", "definitions")
+        return _plain(value.tolist() if row or path[-1] == "generators" or min(value.shape) > 1 else list(value), path)
     if _is_sympy(value, "And"):
         return _conditions(value.args, path)
     if _is_sympy(value) and not _is_sympy(value, "Tuple"):
@@ -109,6 +111,8 @@ def _plain(value: Any, path: KeyPath) -> Any:
         return str(value)
     if hasattr(value, "detach"):
         return _plain(value.detach().cpu().numpy(), path)
+    if hasattr(value, "toarray"):  # a sparse matrix
+        return _plain(value.toarray(), path)
     if type(value).__name__ == "ndarray" and not value.shape:
         return _plain(value[()], path)
     if type(value).__name__ == "matrix":  # numpy's, whose rows are matrices again
@@ -152,6 +156,17 @@ def _symbolic(value: Any, path: KeyPath) -> str:
         raise _error(path, str(error)) from None
 
 
+def _keyed(value: Any, states: Any, path: KeyPath) -> Any:
+    """The value, with a table in place of each list that is in the order of the states."""
+    if path[-1] in ("dynamics", "domain", "box", "reset") and (len(path) != 2 or path[0] != "modes"):
+        return _by_state(value, states, path)
+    if len(path) > 2 or not isinstance(value, dict | list):
+        return value
+    if isinstance(value, list):
+        return [_keyed(item, states, (*path, index)) for index, item in enumerate(value)]
+    return {key: _keyed(item, states, (*path, key)) for key, item in value.items()}
+
+
 def _by_state(value: Any, states: Any, path: KeyPath) -> Any:
     if not isinstance(value, list) or not all(isinstance(state, str) for state in states):
         return value
@@ -165,9 +180,7 @@ def _sets(value: Any, kind: str, states: Any) -> list[Any]:
     tables = []
     for index, part in enumerate(parts):
         table = _plain({"where": part} if isinstance(part, str | bool) or _is_sympy(part) else part, (kind, index))
-        if isinstance(table, dict) and "box" in table:
-            table["box"] = _by_state(table["box"], states, (kind, index, "box"))
-        tables.append(table)
+        tables.append(_keyed(table, states, (kind, index)))
     return tables
 
 

@@ -17,11 +17,15 @@ from barricert_formats.wording import quoted
 
 _CALLS = {
     **{getattr(sympy, name): f"{name}({{0}})" for name in ("sin", "cos", "tan", "exp", "log", "tanh", "atan")},
+    **{getattr(sympy, name): f"{name}({{0}})" for name in ("asin", "acos", "sign")},
+    sympy.atan2: "atan2({0}, {1})",
+    sympy.Heaviside: "if({0} > 0, 1, if({0} < 0, 0, {1}))",
+    sympy.Not: "not ({0})",
     sympy.Abs: "abs({0})",
     sympy.sinh: "((exp({0}) - exp(-({0})))/2)",
     sympy.cosh: "((exp({0}) + exp(-({0})))/2)",
 }
-_COMPARISONS = (sympy.Eq, sympy.Le, sympy.Lt, sympy.Ge, sympy.Gt)
+_COMPARISONS = (sympy.Eq, sympy.Ne, sympy.Le, sympy.Lt, sympy.Ge, sympy.Gt)
 _DOUBLE_BITS = 53
 
 
@@ -57,8 +61,13 @@ class _Printer:
             return "-" + text[3:] if factors[0] == "-1" else text
         if part.is_Pow:
             return f"{self._operand(part.base)}^{self._operand(part.exp)}"
-        if type(part) in _CALLS and len(part.args) == 1:
-            return _CALLS[type(part)].format(self.text(part.args[0]))
+        if type(part) in _CALLS and len(part.args) == 1 + ("{1}" in _CALLS[type(part)]):
+            return _CALLS[type(part)].format(*map(self.text, part.args))
+        if isinstance(part, sympy.And | sympy.Or):
+            return "(" + f" {type(part).__name__.lower()} ".join(map(self.text, part.args)) + ")"
+        if isinstance(part, sympy.Piecewise) and part.args[-1].cond is sympy.true:
+            opened = [f"if({self.text(condition)}, {self.text(value)}, " for value, condition in part.args[:-1]]
+            return "".join(opened) + self.text(part.args[-1].expr) + ")" * len(opened)
         if isinstance(part, sympy.Min | sympy.Max):
             return f"{type(part).__name__.lower()}({', '.join(map(self.text, part.args))})"
         if isinstance(part, _COMPARISONS):
@@ -92,8 +101,8 @@ def _is_name(part: Any) -> bool:
 def _refusal(part: Any) -> InputError:
     if part is sympy.true or part is sympy.false:
         return InputError(f"SymPy has reduced this to {part}. Use symbols with no assumptions, or write a string")
-    if isinstance(part, sympy.Or):
-        return InputError("Or cannot stand inside a set. Give the set as a list of its cases")
+    if isinstance(part, sympy.Piecewise):
+        return InputError("this Piecewise has no value where its conditions fail. End it with (value, True)")
     if part.is_Atom and part.is_number:
         return InputError(f"{quoted(str(part))} is not accepted. Every number must be real, finite and written out")
     kind = type(part).__name__

@@ -81,7 +81,7 @@ def test_a_description_shows_every_part_as_it_was_understood():
         "theta in [-reach, reach] (about [-1.5708, 1.5708])",
         "theta^2 + omega^2 <= 17",
         "initial[1]: the ball with center [0, 0.1] and radius 0.2",
-        "and -3 <= omega <= 3",
+        "and -3 < omega < 3",
         "unsafe[2]: the zonotope with center [-1.2, 0] and generators [0.1, 0], [0.1, 0.5]",
     } <= set(lines)
     assert "Declared but never used" not in lines

@@ -31,7 +31,7 @@ def read(data):
     scope = Scope(list(POINT))
     try:
         expression = scope.parse(text)
-        if expression.comparisons:
+        if expression.steps[-1][0] in ("compare", "and", "or", "not"):
             scope.condition(expression)
             printed(expression)
             return

@@ -31,7 +31,7 @@ def write_formula(network: Network, problem: Problem) -> str | None:
             return None
         texts[position] = text
     columns = [texts[output][1] for output in network.outputs]
-    formula = "; ".join(columns)
+    formula = "; ".join(columns).replace("*1/", "/")
     return formula if len(formula) <= LONGEST else None
 
 

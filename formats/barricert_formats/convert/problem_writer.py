@@ -5,31 +5,32 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from barricert_formats.problem.document import FORMAT
+from barricert_formats.problem.entry import SHAPES
 from barricert_formats.typed.toml_layout import REPEATED_TABLES, toml_key, toml_string
 from barricert_formats.wording import printable
 
 _NUMBER = re.compile(r"0|-?(?:[1-9][0-9]{0,17}|(?:0|[1-9][0-9]*)(?:\.[0-9]+(?:[eE][-+]?[0-9]+)?|[eE][-+]?[0-9]+))")
-_WORDS = ("name", "states", "time", "scope", "clock", "onnx", "onnx_output", "outputs", "from", "to", "mode")
-_FORMULAS = ("dynamics", "reset", "controllers")  # whose numbers are quoted like the formulas beside them
 
 
 def problem_text(document: Mapping[str, Any], comments: Sequence[str] = ()) -> str:
-    """The document holds dicts, lists, text and `stay`'s truth value. Its shape is not checked here: the reader does that."""
+    """The document holds dicts, lists, text and bools. Its shape is not checked here: the reader does that."""
     lines = [*(f"# {printable(comment)}" for comment in comments), f"format = {FORMAT}"]
     headed = {key: tables for key, value in document.items() if (tables := _tables(key, value))}
-    lines += [_pair(key, value, key not in _WORDS) for key, value in document.items() if key not in headed]
+    lines += [_pair(key, value, key == "horizon") for key, value in document.items() if key not in headed]
     for key, tables in headed.items():
         headers = [f"[[{key}]]" if key in REPEATED_TABLES else f"[{toml_key(key)}]"] * len(tables)
         if key == "modes" and all(isinstance(mode, Mapping) for mode in tables[0].values()):
             headers, tables = [f"[modes.{toml_key(name)}]" for name in tables[0]], list(tables[0].values())
-        fixed = key == "modes" or key in REPEATED_TABLES
         for header, table in zip(headers, tables):
-            quoted = {name for name in table if fixed and name in (*_WORDS, *_FORMULAS)}
-            plain = {
-                name: name not in quoted and (key not in _FORMULAS or (fixed and name == "period")) for name in table
-            }
-            lines += ["", header, *(_pair(name, value, plain[name]) for name, value in table.items())]
+            lines += ["", header, *(_pair(name, value, _is_numeric(key, name)) for name, value in table.items())]
     return "\n".join(lines) + "\n"
+
+
+def _is_numeric(table: str, key: str) -> bool:
+    """A word needs its quotes, and a constant among formulas looks better with them."""
+    if table in ("modes", *REPEATED_TABLES):
+        return key in (*SHAPES, "period")
+    return table != "dynamics"
 
 
 def _tables(key: str, value: object) -> list[Mapping[str, Any]]:

@@ -35,8 +35,13 @@ def parse_problem(text: str, source: str = PROBLEM_FILE, folder: Path | None = N
     return interpret(text, source, partial(load_controller, folder or Path()))
 
 
-def interpret(text: str, source: str, controller: Callable[[str], bytes], legacy_lines: Iterable[int] = ()) -> Problem:
-    """The problem that the text states. `controller` gives the model's bytes for a path as it is written."""
+def interpret(
+    text: str, source: str, controller: Callable[[str], bytes], legacy_lines: Iterable[int] = (), numbered: bool = True
+) -> Problem:
+    """The problem that the text states. `controller` gives the model's bytes for a path as it is written.
+
+    Unless `numbered`, places name no line.
+    """
     default_name, source = printable(PurePath(source).stem).strip() or "problem", printable(source)
     check_size(len(text), source)
     try:
@@ -44,7 +49,8 @@ def interpret(text: str, source: str, controller: Callable[[str], bytes], legacy
     except UnicodeEncodeError:
         raise InputError(f"{source}: the text is not valid Unicode. Decode it as UTF-8") from None
     layout = scan(plain_lines(text), source)
-    root = load(edited(layout.text, layout.edits), source, layout.place)
+    places = layout if numbered else replace(layout, spans={})
+    root = load(edited(layout.text, layout.edits), source, places.place)
     problem = read_standard(root, source, controller, default_name)
     files = {PROBLEM_FILE: _portable(layout, root, problem), **problem.files}
     return replace(problem, files=files, warnings=_encoding_warnings(layout.text, source, legacy_lines))
