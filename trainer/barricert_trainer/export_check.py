@@ -1,8 +1,9 @@
-"""Testing an exported barrier in onnxruntime, which shares no code with the writer or the checker."""
+"""Testing an exported barrier or controller in onnxruntime, which shares no code with the writer or the checker."""
 
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +16,12 @@ _TOLERANCE = 1e-5  # of the largest value. A wrong export is off by far more, an
 
 def disagreement(path: Path, evaluate: Callable[[np.ndarray], np.ndarray], problem: Problem) -> str | None:
     """How the file's values on the domain differ from the trainer's own, or None if they do not."""
-    points = domain_samples(problem, _SAMPLES)
+    session = _session(path)
+    (given,) = session.get_inputs()
+    points = domain_samples(problem, _SAMPLES)[:, : given.shape[1]]  # a controller takes the states alone
     with np.errstate(all="ignore"):
-        expected = np.asarray(evaluate(points)).reshape(-1, 1)
-    return difference(_run(path, points), expected, _TOLERANCE)
+        expected = np.asarray(evaluate(points)).reshape(len(points), -1)
+    return difference(np.asarray(session.run(None, {given.name: points})[0]), expected, _TOLERANCE)
 
 
 def domain_samples(problem: Problem, count: int) -> np.ndarray:
@@ -38,7 +41,7 @@ def difference(found: np.ndarray, expected: np.ndarray, tolerance: float) -> str
     return None if error <= tolerance * size else f"it is off by {error:.3g}, where values reach {size:.3g}"
 
 
-def _run(path: Path, points: np.ndarray) -> np.ndarray:
+def _session(path: Path) -> Any:
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # or loading onnxruntime starts to upload usage data
     import onnxruntime
 
@@ -46,5 +49,4 @@ def _run(path: Path, points: np.ndarray) -> np.ndarray:
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     options.log_severity_level = 3
-    session = onnxruntime.InferenceSession(path.read_bytes(), options, providers=["CPUExecutionProvider"])
-    return np.asarray(session.run(None, {session.get_inputs()[0].name: points})[0])
+    return onnxruntime.InferenceSession(path.read_bytes(), options, providers=["CPUExecutionProvider"])

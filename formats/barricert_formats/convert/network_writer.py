@@ -49,6 +49,17 @@ class Writer:
             return self._node("Log", [total], width)
         return self._node(_ACTIVATIONS[name], [x], width)
 
+    def operate(self, operator: str, x: str, constant: "ArrayLike | None" = None) -> str:
+        """An elementwise ONNX operator, on x alone or on x and a constant."""
+        width = self._widths[x]
+        return self._node(operator, [x] if constant is None else [x, self._vector(constant, width)], width)
+
+    def clip(self, x: str, ranges: Sequence[tuple[float, float]]) -> str:
+        """Each column within its own range. ONNX's Clip takes just one range."""
+        if len(set(ranges)) > 1:
+            return self.concat([self.clip(self.gather(x, [column]), [ends]) for column, ends in enumerate(ranges)])
+        return self._node("Clip", [x, *[self._store(_array(end)) for end in ranges[0]]], self._widths[x])
+
     def multiply(self, a: str, b: str) -> str:
         return self._binary("Mul", a, b)
 
