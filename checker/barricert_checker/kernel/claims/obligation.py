@@ -1,7 +1,7 @@
 """The one shape in which every claim states what has to be shown."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
 from enum import Enum
 
 from barricert_checker.kernel.claims.sets import Space
@@ -34,8 +34,9 @@ class Condition:
 
 @dataclass(frozen=True, kw_only=True)
 class Obligation(Space):
-    """For all values of the variables within their bounds: if each inequality is <= 0 and each equality is 0, then the
-    goal and the nodes of `defined` are defined, and the goal is below zero (or at most zero, if not `strict`).
+    """For all values of the variables within their bounds: unless an inequality is defined and above zero, or an
+    equality is defined and not zero, the goal and the nodes of `defined` are defined, and the goal is below zero (or at
+    most zero, if not `strict`).
     """
 
     name: str
@@ -44,6 +45,14 @@ class Obligation(Space):
     strict: bool
     defined: tuple[int, ...]
     factors: Mapping[int, int]  # by function node, the factor that a linked leaf gives to its error
+    motion: tuple[int, ...] = ()  # for trainers: the flow or the reset that the goal follows
+    target: int = 0  # and the mode in which it ends
+    # Other obligations, any one of which may be shown in place of this one.
+    alternatives: Callable[[], Iterable["Obligation"]] = field(default=tuple, compare=False, repr=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A worker needs no alternatives."""
+        return vars(self) | {"alternatives": tuple}
 
 
 def oblige(
@@ -52,6 +61,7 @@ def oblige(
     nodes = needed(b.nodes, [goal, *defined, *space.inequalities, *space.equalities])
     functions = [position for position in nodes if isinstance(b.nodes[position], Apply)]
     factors = {position: len(space.bounds) + index for index, position in enumerate(functions)}
+    where = {part.name: getattr(space, part.name) for part in fields(Space)}
     return Obligation(
-        name=name, condition=condition, **vars(space), goal=goal, strict=strict, defined=defined, factors=factors
+        name=name, condition=condition, **where, goal=goal, strict=strict, defined=defined, factors=factors
     )

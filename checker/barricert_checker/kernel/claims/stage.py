@@ -1,0 +1,65 @@
+"""One mode of a problem, with its networks: what each kind of claim builds its obligations from."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from barricert_checker.kernel.claims.edges import cancelled
+from barricert_checker.kernel.claims.obligation import Condition, Obligation, oblige
+from barricert_checker.kernel.claims.sets import Space, at, given
+from barricert_formats.model.builder import Builder
+from barricert_formats.model.problem import Problem, Region
+
+
+@dataclass(frozen=True)
+class Face:
+    """The domain is where each face's `level` is at most zero."""
+
+    label: str
+    level: int
+    side: tuple[int, int, int] | None = None  # of the box: the state, -1 or 1, and the end
+
+
+@dataclass(frozen=True)
+class Stage:
+    b: Builder
+    problem: Problem
+    mode: int
+    barrier: int  # B
+    height: int  # V, which falls on the way to a goal
+    still: Space  # the mode's part of the domain
+    moving: Space  # with all that the flow depends on, and less any goal that ends the claim
+
+    @property
+    def flow(self) -> tuple[int, ...]:
+        return self.problem.modes[self.mode].flow
+
+    @property
+    def invariant(self) -> Region | None:
+        return self.problem.modes[self.mode].invariant
+
+    @property
+    def safe_side(self) -> Space:
+        return given(self.moving, self.barrier)
+
+    def name(self, kind: str, *labels: str) -> str:
+        """Such as flow, unsafe[2] or boundary[x low, heating]."""
+        inner = ", ".join(filter(None, [*labels, self.problem.modes[self.mode].name]))
+        return f"{kind}[{inner}]" if inner else kind
+
+    def at(self, node: int, point: Sequence[int]) -> int:
+        return at(self.b, [node], point)[0]
+
+    def oblige(self, name: str, condition: Condition, space: Space, goal: int, strict: bool = False) -> Obligation:
+        """An obligation that is only a statement about points, so that algebra may restate it."""
+        made = oblige(self.b, name, condition, replace(space, mode=self.mode), goal, strict)
+        return replace(made, target=self.mode, alternatives=partial(cancelled, self.b, made))
+
+    def faces(self) -> Iterator[Face]:
+        """An uncertain constant never moves, and so has none."""
+        b = self.b
+        for index, (state, ends) in enumerate(zip(self.problem.states, self.problem.box)):
+            for side, sign, end in (("low", -1, ends.low), ("high", 1, ends.high)):
+                yield Face(f"{state} {side}", b.affine([(sign, b.input(index)), (-sign, end)]), (index, sign, end))
+        for index, g in enumerate(self.problem.domain_inequalities, 1):
+            yield Face(f"where {index}", g)
