@@ -1,31 +1,34 @@
-"""From a problem, a network and perhaps a proof to a verdict."""
+"""From a problem, its networks and perhaps a proof to a verdict."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from time import monotonic
 
 from barricert_checker.kernel.arithmetic.enclosure import Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
-from barricert_checker.kernel.audit import Audit, Rejection
-from barricert_checker.kernel.claims.claim import Claim
+from barricert_checker.kernel.audit import Audit
+from barricert_checker.kernel.claims.claim import Claim, demanded_scope
 from barricert_checker.kernel.claims.obligation import Obligation
 from barricert_checker.kernel.claims.sets import root_cell
-from barricert_checker.kernel.conclusion import conclude
-from barricert_checker.kernel.tree import Malformed, leaves
+from barricert_checker.kernel.conclusion import conclude, shown
+from barricert_checker.kernel.tree import leaves
 from barricert_checker.proving.failures import Refuted, Rounding, Stuck
+from barricert_checker.proving.overhang import overhangs, starts_inside
 from barricert_checker.proving.screening import screen
-from barricert_checker.proving.wording import corners, explain_rejection
+from barricert_checker.proving.settling import Settler
+from barricert_checker.proving.wording import corners
 from barricert_checker.result import Result
 from barricert_formats.model.graph import Network
 from barricert_formats.model.problem import Problem
-from barricert_formats.model.proof import Proof, Tree
+from barricert_formats.model.proof import Descent, Proof
 
 PRECISION = 96
 
 # Unasked, all-time safety is tried with so many cells, or as many as the proof has. A face takes at least one.
 _BOUNDARY_CELLS = 400
 _BOUNDARY_STATES = 20
+_BLOCKED = "a run that is blocked, or jumps without end, before the time bound need not reach the goal"
 
 
 @dataclass(frozen=True)
@@ -34,9 +37,13 @@ class Decision:
     proof: Proof | None  # if proved. It has no digests
 
 
+class _NoDescent(Stuck):
+    """Runs are shown to be safe, but not yet to arrive."""
+
+
 def decide(
     problem: Problem,
-    network: Network,
+    network: Network | None,
     proof: Proof | None = None,
     *,
     controller: Network | None = None,
@@ -49,126 +56,136 @@ def decide(
     progress: Callable[[str], None] | None = None,
     screened: bool = False,
 ) -> Decision:
-    """Replay the proof's trees, and unless `replay_only`, search wherever they fall short.
+    """Replay the proof, and unless `replay_only`, search wherever it falls short. With no network it is a tube.
 
     A caller that has run `screen` on the problem may say so, to save doing it twice.
     """
     deadline = monotonic() + time_limit
-    claim = Claim(problem, network)
-    run = _Run(claim, proof.trees if proof else {}, replay_only, progress or (lambda text: None))
+    claim = Claim(problem, network, controller, proof.descent if proof else None) if network else None
     warnings = () if screened else screen(problem)
-    bits = precision or (proof.precision if proof else PRECISION)
-    while True:
-        audit = Audit(claim, bits, deadline, executor)
-        try:
-            result = replace(run.conclude(audit, all_time), proof="searched" if run.searched else "replayed")
-        except Rounding as setback:
-            bits = setback.precision
-            continue
-        except Refuted as setback:
-            found = setback.counterexample
-            result = Result(problem=problem.name, verdict="refuted", counterexample=found, reason=str(setback))
-        except (Stuck, Undefined) as setback:
-            result = Result(problem=problem.name, verdict="unknown", reason=str(setback))
-        except TimeoutError:
-            reason = f"time ran out while the kernel checked {run.current}. Try a longer --time-limit, or more --jobs"
-            result = Result(problem=problem.name, verdict="unknown", reason=reason)
-        result = replace(result, warnings=(*warnings, *run.notes))
+    scope = demanded_scope(problem, all_time, controller is not None)
+    if claim:
+        settler = Settler(proof.trees if proof else {}, replay_only, progress or (lambda text: None))
+        bits = precision or (proof.precision if proof else PRECISION)
+        attempt = _Attempt(problem, settler, scope, bits, lambda c, p: Audit(c, p, deadline, executor, arithmetic))
+        decision = attempt.decide(claim, deadline)
+        warnings += tuple(settler.notes)
+    elif starts_inside(problem):
+        from barricert_checker.proving.tubes import decide_tube
+
+        decision = decide_tube(
+            problem,
+            proof,
+            arithmetic=arithmetic,
+            replay_only=replay_only,
+            precision=precision,
+            deadline=deadline,
+            executor=executor,
+            progress=progress,
+        )
+    else:
+        decision = _unknown(problem, _overhanging(scope))
+    result = decision.result
+    remarks = [overhang.remark for overhang in overhangs(problem)] if result.proved else []
+    if result.time_bound is not None and (problem.jumps or any(mode.invariant for mode in problem.modes)):
+        remarks.append(_BLOCKED)
+    result = replace(result, warnings=(*warnings, *result.warnings), remarks=(*result.remarks, *remarks))
+    return replace(decision, result=result)
+
+
+@dataclass
+class _Attempt:
+    """At a proof by a barrier, of at least this scope."""
+
+    problem: Problem
+    settler: Settler
+    scope: str
+    bits: int
+    audit: Callable[[Claim, int], Audit]
+
+    def decide(self, claim: Claim, deadline: float) -> Decision:
+        descents = self._descents(claim, deadline)
+        while True:
+            try:
+                return self._conclude(self.audit(claim, self.bits))
+            except Rounding as setback:
+                self.bits = setback.precision
+            except Refuted as setback:
+                found = setback.counterexample
+                result = Result(problem=self.problem.name, verdict="refuted", counterexample=found, reason=str(setback))
+                return Decision(result, None)
+            except (Stuck, Undefined) as setback:
+                descent = next(descents, None) if isinstance(setback, _NoDescent) else None
+                if descent is None:
+                    return _unknown(self.problem, str(setback))
+                claim, self.settler.searched = Claim(self.problem, claim.network, claim.controller, descent), True
+            except TimeoutError:
+                cause = f"time ran out while the kernel checked {self.settler.current}"
+                return _unknown(self.problem, f"{cause}. Try a longer --time-limit, or more --jobs")
+
+    def _conclude(self, audit: Audit) -> Decision:
+        claim, settler = audit.claim, self.settler
+        settler.settle(audit, claim.safety)
+        if self.scope != "while-in-domain":
+            if not starts_inside(self.problem):
+                raise Stuck(_overhanging(self.scope))
+            settler.settle(audit, claim.confinement)
+        elif self._may_confine(claim):
+            before = settler.searched, list(settler.notes)
+            try:
+                settler.settle(audit, claim.confinement, max(_BOUNDARY_CELLS, audit.closed.total()))
+            except (Refuted, Stuck, Rounding, TimeoutError):
+                settler.searched, settler.notes = before
+        if self.problem.goals:
+            if not claim.descent:
+                cause = "the proof gives no rate" if settler.replay_only else "no rate was found"
+                raise _NoDescent(f"runs are safe, but {cause} at which V falls until they are in the goal")
+            try:
+                settler.settle(audit, claim.progress)
+            except Stuck as setback:
+                raise _NoDescent(str(setback)) from None
+        result = conclude(audit)
         if not result.proved:
             return Decision(result, None)
-        shown = claim.safety + (claim.confinement if result.scope == "all-time" else ())
-        return Decision(result, Proof(bits, {}, {obligation.name: run.trees[obligation.name] for obligation in shown}))
+        trees = {obligation.name: settler.trees[obligation.name] for obligation in shown(audit)[1]}
+        result = replace(result, proof="searched" if settler.searched else "replayed", arithmetic=audit.arithmetic)
+        return Decision(result, Proof(self.bits, {}, trees, claim.descent if self.problem.goals else None))
 
-
-class _Run:
-    """The trees so far. They outlast a rise in precision."""
-
-    def __init__(self, claim: Claim, trees: Mapping[str, Tree], replay_only: bool, say: Callable[[str], None]) -> None:
-        self._claim, self._replay_only, self._say = claim, replay_only, say
-        self.trees = dict(trees)
-        self.searched = False
-        self.notes: list[str] = []
-        self.current = "the sets"
-
-    def conclude(self, audit: Audit, all_time: bool) -> Result:
-        claim = self._claim
-        self._settle(audit, claim.safety, None)
-        if all_time and not claim.starts_inside:
-            raise Stuck("an initial set overhangs the domain, so no scope is all-time. Cut it to fit with its `box`")
-        if all_time:
-            self._settle(audit, claim.confinement, None)
-        elif self._may_confine():
-            before = self.searched, list(self.notes)
-            try:
-                self._settle(audit, claim.confinement, max(_BOUNDARY_CELLS, conclude(audit).cells))
-            except (Refuted, Stuck, Rounding, TimeoutError):
-                self.searched, self.notes = before
-        return conclude(audit)
-
-    def _may_confine(self) -> bool:
-        if any(name.startswith("boundary") for name in self.trees):
-            return self._claim.starts_inside
-        if (
-            self._replay_only
-            or len(self._claim.problem.coordinates) > _BOUNDARY_STATES
-            or not self._claim.starts_inside
-        ):
+    def _may_confine(self, claim: Claim) -> bool:
+        stored = any(name.startswith("boundary") for name in self.settler.trees)
+        if not stored and (self.settler.replay_only or len(self.problem.states) > _BOUNDARY_STATES):
             return False
+        if not starts_inside(self.problem):
+            return False
+        if stored or self.problem.inputs or self.problem.modes[0].name:
+            return True
         from barricert_checker.simulation.leaks import plainly_leaks
 
-        return not plainly_leaks(self._claim)
+        return not plainly_leaks(claim)
 
-    def _settle(self, audit: Audit, obligations: Sequence[Obligation], budget: int | None) -> None:
-        """Close all these obligations, or raise a setback."""
-        left: list[tuple[Obligation, list[Rejection]]] = []
-        for obligation in obligations:
-            rejections, fault = self._replay(audit, obligation)
-            if fault and self._replay_only:
-                raise Stuck(f"{fault}. Leave out --replay-only to search for a proof")
-            if fault and self.trees and not self.searched:
-                self.notes.append(f"{fault}. The checker ran its own search")
-            if fault:
-                left.append((obligation, rejections))
-                self.searched = True
-        if left:
-            from barricert_checker.proving.prover import Prover
+    def _descents(self, claim: Claim, deadline: float) -> Iterator[Descent]:
+        if not self.settler.replay_only:
+            from barricert_checker.proving.descents import descents
 
-            Prover(audit, self.trees, self._ticker, self._say, budget).prove(left)
-
-    def _replay(self, audit: Audit, obligation: Obligation) -> tuple[list[Rejection], str | None]:
-        root, name = audit.begin(obligation), obligation.name
-        if name not in self.trees:
-            return [], f"the proof has no tree for {name}"
-        try:
-            rejections = audit.replay(name, root, self.trees[name], self._ticker(name, self.trees[name]))
-        except Malformed as cause:
-            return [], f"the proof's tree for {name} is broken: {cause}"
-        if not rejections:
-            return [], None
-        return rejections, f"the proof does not replay: {explain_rejection(audit, obligation, rejections[0])}"
-
-    def _ticker(self, name: str, tree: Tree) -> Callable[[], None]:
-        self.current, done, due = name, 0, monotonic() + 0.1
-
-        def tick() -> None:
-            nonlocal done, due
-            done += 1
-            if monotonic() > due:
-                due = monotonic() + 0.1
-                self._say(f"checking {name}: {done:,} of {(len(tree) + 1) // 2:,} cells")
-
-        return tick
+            yield from descents(self.problem, claim.network, claim.controller, deadline)
 
 
-def cells(problem: Problem, network: Network, proof: Proof) -> dict[str, list[tuple[list[float], list[float], bool]]]:
-    """For each obligation with a tree, its leaves' (low, high, empty), in that obligation's variables."""
-    claim, grid = Claim(problem, network), Grid(proof.precision)
-    bounded = any(name.startswith("boundary") for name in proof.trees)
-    found = {}
-    for obligation in claim.safety + (claim.confinement if bounded else ()):
-        if obligation.name in proof.trees:
-            root = root_cell(Encloser(claim.graph, grid), obligation.bounds)
-            found[obligation.name] = [
-                (*corners(cell, grid), leaf.empty) for cell, leaf in leaves(grid, root, proof.trees[obligation.name])
-            ]
+def _unknown(problem: Problem, reason: str) -> Decision:
+    return Decision(Result(problem=problem.name, verdict="unknown", reason=reason), None)
+
+
+def _overhanging(scope: str) -> str:
+    return f"an initial set overhangs the domain, so no scope is {scope}. Cut it to fit with its `box`"
+
+
+def cells(problem: Problem, network: Network, proof: Proof) -> dict[str, list]:
+    return {obligation.name: parts for obligation, parts in proof_cells(Claim(problem, network), proof)}
+
+
+def proof_cells(claim: Claim, proof: Proof) -> list[tuple[Obligation, list[tuple[list[float], list[float], bool]]]]:
+    """Each obligation with a tree, and its leaves' (low, high, empty) in that obligation's variables."""
+    grid, found = Grid(proof.precision), []
+    for obligation in claim.proved_by(proof.trees):
+        parts = leaves(grid, root_cell(Encloser(claim.graph, grid), obligation.bounds), proof.trees[obligation.name])
+        found.append((obligation, [(*corners(cell, grid), leaf.empty) for cell, leaf in parts]))
     return found

@@ -8,11 +8,11 @@ class Stuck(Exception):
 
 
 class Refuted(Exception):
-    """The kernel confirmed a counterexample."""
+    """The kernel confirmed a counterexample. `tie` names its obligation, if that fails only by being strict."""
 
-    def __init__(self, reason: str, counterexample: Counterexample) -> None:
+    def __init__(self, reason: str, counterexample: Counterexample, tie: str | None = None) -> None:
         super().__init__(reason)
-        self.counterexample = counterexample
+        self.counterexample, self.tie = counterexample, tie
 
 
 class Rounding(Exception):

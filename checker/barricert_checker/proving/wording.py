@@ -1,5 +1,6 @@
 """Obligations, cells and exact constants in words."""
 
+import re
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -8,11 +9,11 @@ from barricert_checker.kernel.arithmetic.interval import Grid
 from barricert_checker.kernel.audit import Audit, Rejection
 from barricert_checker.kernel.claims.obligation import Obligation
 from barricert_formats.model.approximate import nearest
-from barricert_formats.model.graph import Affine, Apply, Node, Product, needed
+from barricert_formats.model.graph import Affine, Apply, Input, Node, Product, needed
 from barricert_formats.model.numerals import numeral
 
 _SHOWN_VARIABLES = 8
-_LONGEST_CONSTANT = 10_000
+_LONGEST = 10_000  # characters of an expression
 
 
 def demand(obligation: Obligation) -> str:
@@ -41,20 +42,27 @@ def explain_rejection(audit: Audit, obligation: Obligation, rejection: Rejection
     return f"{demand(obligation)} is not shown for {region(obligation, low, high)}: {cause}"
 
 
-def exact(graph: Sequence[Node], constant: int) -> str:
-    """A constant node as an expression of the problem file's language."""
+def exact(graph: Sequence[Node], output: int, names: Sequence[str] = ()) -> str:
+    """A node as an expression of the problem file's language. One that is too long says so, and is none."""
     texts: dict[int, str] = {}
-    for position in needed(graph, [constant]):
+    for position in needed(graph, [output]):
         node = graph[position]
         if isinstance(node, Affine):
-            parts = [f"{numeral(weight)}*({texts[source]})" for weight, source in zip(node.weights, node.sources)]
-            text = " + ".join(parts + [numeral(node.offset)] * bool(node.offset or not parts))
+            factors = [_bracketed(texts[source]) for source in node.sources]
+            parts = [{1: "", -1: "-"}.get(w, f"{numeral(w)}*") + x for w, x in zip(node.weights, factors)]
+            text = " + ".join(parts + [numeral(node.offset)] * bool(node.offset or not parts)).replace("+ -", "- ")
         elif isinstance(node, Product):
-            text = f"({texts[node.left]})*({texts[node.right]})"
+            text = f"{_bracketed(texts[node.left])}*{_bracketed(texts[node.right])}"
         elif isinstance(node, Apply):
             opening = {"reciprocal": "1/(", "relu": "max(0, "}.get(node.function, f"{node.function}(")
             text = f"{opening}{texts[node.argument]})"
         else:
-            text = "pi"
-        texts[position] = text[:_LONGEST_CONSTANT].replace("*(pi)", "*pi")
-    return texts[constant]
+            text = names[node.index] if isinstance(node, Input) else "pi"
+        if len(text) > _LONGEST:
+            return f"{text[:40]}... (cut short: it has more than {_LONGEST:,} characters)"
+        texts[position] = text
+    return texts[output]
+
+
+def _bracketed(text: str) -> str:
+    return text if re.fullmatch(r"\w+(\([^()]*\))?", text) else f"({text})"

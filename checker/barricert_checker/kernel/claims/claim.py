@@ -1,6 +1,6 @@
 """What has to be shown of a problem and its networks. docs/soundness.md proves that it is enough."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -77,7 +77,8 @@ class Claim:
         self.barriers = tuple(stage.barrier for stage in self.stages)
         self.barrier = self.barriers[0]
         self._alternatives: dict[str, tuple[Obligation, ...]] = {}
-        if not self.time.STEPS and any(switches(b, node) for node in {*self.barriers, *problem.domain_inequalities}):
+        levels = {*self.barriers, *[stage.height for stage in self.stages], *problem.domain_inequalities}
+        if not self.time.STEPS and any(switches(b, level) for level in levels):
             raise InputError(
                 f"{problem.source}: the barrier and the domain's `where` must not jump in continuous time. "
                 "Write them with abs, min and max in place of sign and if"
@@ -133,6 +134,18 @@ class Claim:
         if obligation.name not in self._alternatives:
             self._alternatives[obligation.name] = tuple(obligation.alternatives())
         return self._alternatives[obligation.name]
+
+    def proved_by(self, names: Collection[str]) -> list[Obligation]:
+        """The obligations, and alternatives to them, for which a proof has trees with these names."""
+        bounded = self.problem.goals or any(name.startswith(("boundary", "inside")) for name in names)
+        found = (self.stated(o, names) for o in self.safety + (self.confinement + self.progress if bounded else ()))
+        return [obligation for obligation in found if obligation.name in names]
+
+    def stated(self, obligation: Obligation, names: Collection[str]) -> Obligation:
+        """The obligation, or if only an alternative to it has one of these names, that."""
+        if obligation.name in names or not any(name.startswith(f"{obligation.name}, ") for name in names):
+            return obligation
+        return next((other for other in self.alternatives(obligation) if other.name in names), obligation)
 
     def _stages(self) -> Iterator[Stage]:
         problem, network, b = self.problem, self.network, self.builder

@@ -11,7 +11,7 @@ from barricert_checker.kernel.arithmetic.enclosure import Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid
 from barricert_checker.kernel.claims.modes import jumps
 from barricert_checker.kernel.claims.obligation import Condition, Obligation, Wish
-from barricert_checker.kernel.claims.sets import Space, conditions, given
+from barricert_checker.kernel.claims.sets import Space, at_most, conditions, given
 from barricert_checker.kernel.claims.stage import Stage
 from barricert_formats.model.builder import HALF, Builder
 from barricert_formats.model.problem import Problem, Region
@@ -36,14 +36,14 @@ def outside(b: Builder, problem: Problem, space: Space) -> Space:
 
 def gap(b: Builder, goal: Region) -> int:
     """The largest of a goal's conditions. Where it is below zero the point is in the goal, and where above, not."""
+    if goal.ball and not at_most(b, b.constant(0), goal.ball.radius):
+        return b.constant(1)
     parts = conditions(b, goal) + [b.apply("abs", h) for h in goal.equalities]
-    if goal.ball:
-        parts.append(b.scale(-1, goal.ball.radius) if (b.value(goal.ball.radius) or 0) <= 0 else parts[0])
     for index, ends in enumerate(goal.box):
         if ends:
             offset = b.affine([(1, b.input(index)), (-HALF, ends.low), (-HALF, ends.high)])
             parts.append(b.affine([(1, b.apply("abs", offset)), (HALF, ends.low), (-HALF, ends.high)]))
-    return reduce(b.maximum, dict.fromkeys(parts)) if parts else b.constant(-1)
+    return reduce(b.maximum, parts) if parts else b.constant(-1)
 
 
 def is_descent(descent: Descent, steps: bool) -> bool:
