@@ -102,10 +102,10 @@ CASES = {
     "B is zero on the unsafe set": twins("1 + 1e-20", "1", "unsafe", unsafe=box("@", 2)),
     "B is zero everywhere": twins("x - 1", "0*x", "unsafe", barrier="@", flow="-1"),
     "B may be zero on the initial set": twins("1", "1 + 1e-20", "initial", initial=box(0, "@")),
-    "an equilibrium on the zero level": twins("0.999", "1", "flow", flow="@ - x"),
-    "a rotation along the zero level": twins("0.1", "0", "flow", DISC, flow={"x": "y - @*x", "y": "-x - @*y"}),
-    "a level gradient hides a crossing": twins("x - 1", "(x - 1)^3", "flow", barrier="@", flow="-1"),
-    "a tangent at one point": twins("1e-6", "0", "flow", DISC, barrier="x - 1", flow={"x": "-y^2 - @", "y": "1"}),
+    "an equilibrium on the zero level": twins("1", "1 + 1e-20", "flow", flow="@ - x"),
+    "a rotation along the zero level": twins("0", "1e-20", "flow", DISC, flow={"x": "y + @*x", "y": "-x + @*y"}),
+    "a level gradient hides a crossing": twins("-1", "1", "flow", barrier="(x - 1)^3", flow="@"),
+    "a tangent at one point": twins("0", "1e-20", "flow", DISC, barrier="x - 1", flow={"x": "@ - y^2", "y": "1"}),
     "a solution that is not unique": twins("0.1", "0", "flow", flow="sqrt(abs(x - 1)) - @"),
     # Too small or too narrow to sample
     "a violation of 1e-60": twins("-1e-60", "1e-60", "flow", flow="@"),
@@ -156,7 +156,7 @@ CASES = {
     "a sign made of a quotient": twins("1", "0", None, barrier="(x - 1)/(abs(x - 1) + @)", flow="1 - 2*@"),
     "a cliff 1e-12 wide": twins("-1", "1", "flow", barrier="max(-1, min(1, 1e12*(x - 1)))", flow="@"),
     "a kink on the zero level": twins("-1", "1", "flow", barrier="max(x - 1, 3*(x - 1))", flow="@"),
-    "a plateau at zero": twins("x - 1", "0", "flow", barrier="max(x - 1, @)", flow="-1"),
+    "a plateau at zero": twins("-1", "1", "flow", barrier="max(x - 1, 0)", flow="@"),
     "one side of a kink": twins("0.5", "1.5", "flow", DISC, barrier="x - 1 + max(y, 0)", flow={"x": "-1", "y": "@"}),
     "sliding along a ridge": twins(
         "-1", "0.5", "flow", DISC, barrier="x - 1 - abs(y)/4", flow={"x": "@", "y": "-y"}, unsafe=box(1.6, 2)
@@ -204,7 +204,7 @@ CASES = {
     "a zonotope cut by a box": twins(
         "0.9", "1.1", "initial", DISC, initial=zonotope([0, 0], [[1.9, 0]]) + "\n" + box(-0.9, "@")
     ),
-    "a strict condition is closed": twins("1.001", "1", "unsafe", unsafe=where("x > @")),
+    "a strict condition is open": twins(">", ">=", "unsafe", unsafe=where("x @ 1")),
     "a chain": twins("0.9", "1.1", "initial", initial=where("0 <= x <= @")),
     "a curve": twins("1.1", "0.99", "unsafe", DISC, unsafe=where("x*y == @/2")),
     "a set of one point": twins("0.9", "1.25", "initial", initial=where("(x - @)^2 <= 0")),
@@ -235,7 +235,7 @@ CASES = {
     "a narrow leak": leak(
         "1.9", "2.1", "boundary", DISC, barrier="x - 1", flow={"x": "-x", "y": "-y + @*exp(-1e10*(x + 0.777)^2)"}
     ),
-    "a flow along a face": leak("1e-6", "0", "boundary", DISC, barrier="x - 1", flow={"x": "-x", "y": "-@*y"}),
+    "a flow along a face": leak("0", "1e-20", "boundary", DISC, barrier="x - 1", flow={"x": "-x", "y": "@*y"}),
     "a leak at a corner": leak("0.99", "1.01", "boundary", DISC, barrier="x - 1", flow={"x": "-x", "y": "-y - @*x"}),
     "a leak at an irrational face": leak("3.1415", "3.1416", "boundary", domain='x = ["-pi", 2]', flow="-x - @"),
     "a leak under a disturbance": leak("0.9", "1.1", "boundary", flow="-x - 1 + @*w", more=WIND),
