@@ -2,19 +2,23 @@
 
     python tests/mutation/run.py [MODULE ...] [--log FILE]
 
-Each mutant must fail a test, or stand in equivalent.toml with the reason why none can. With a log, the mutants that
-an earlier run killed are skipped.
+Each mutant must fail a test, or stand in a file equivalent*.toml with the reason why none can. A module's tests are
+tests/kernel/test_MODULE.py, and each file that names it in a line `MUTATES = [...]`. With a log, the mutants that an
+earlier run killed are skipped.
 """
 
 import argparse
+import ast
 import compileall
 import importlib
 import os
+import re
 import resource
 import shutil
 import sys
 import tempfile
 import tomllib
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -22,8 +26,11 @@ from mutants import mutants
 
 ROOT = Path(__file__).resolve().parents[2]
 KERNEL = Path("checker/barricert_checker/kernel")
-SOURCES = {path.stem: KERNEL / path.name for path in sorted((ROOT / KERNEL).glob("[a-z]*.py"))}
-SOURCES["builder"] = Path("formats/barricert_formats/builder.py")
+SOURCES = {
+    "tubes_" * (path.parent.name == "tubes") + path.stem: path.relative_to(ROOT)
+    for path in sorted((ROOT / KERNEL).rglob("[a-z]*.py"))
+}
+SOURCES["builder"] = Path("formats/barricert_formats/model/builder.py")
 CPU_SECONDS, BYTES = 15, 2 << 30  # a mutant that needs more has failed
 
 
@@ -40,8 +47,19 @@ class Reporter:
         Path("running").write_text(nodeid)
 
 
+@cache
+def tests_of(module):
+    found = []
+    for path in sorted(Path("tests").rglob("test_*.py")):
+        named = re.search(r"^MUTATES = (\[.*?\])", path.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+        if path == Path(f"tests/kernel/test_{module}.py") or (named and module in ast.literal_eval(named[1])):
+            found.append(str(path))
+    return found or sys.exit(f"{module} has no tests")
+
+
 def passes(module, killers):
     """Run the module's own tests in a child, which imports the copy as it stands."""
+    files = tests_of(module)
     if child := os.fork():
         return os.waitpid(child, 0)[1] == 0
     code = 1
@@ -53,7 +71,7 @@ def passes(module, killers):
             for name in [name for name in sys.modules if name.startswith("barricert_")]:
                 del sys.modules[name]
         options = ["-x", "--assert=plain", "--tb=no", "--noconftest", "--import-mode=importlib", "-pno:cacheprovider"]
-        code = int(pytest.main([*options, f"tests/kernel/test_{module}.py"], [Reporter(killers)]))
+        code = int(pytest.main([*options, *files], [Reporter(killers)]))
     finally:
         os._exit(code)
 
@@ -66,7 +84,7 @@ def enter_copy(folder):
     os.chdir(folder)
     os.environ.update(PYTEST_DISABLE_PLUGIN_AUTOLOAD="1", OPENBLAS_NUM_THREADS="1")
     sys.dont_write_bytecode = True
-    for name in ("mpmath", "arb_values", "onnx_models", "small_problems"):
+    for name in ("mpmath", "numpy", "arb_values", "onnx_models", "small_problems"):
         importlib.import_module(name)
 
 
@@ -95,8 +113,8 @@ def main():
     parser.add_argument("modules", nargs="*", metavar="MODULE", default=SOURCES, help=", ".join(SOURCES))
     parser.add_argument("--log", type=Path, default=Path(os.devnull), metavar="FILE")
     options = parser.parse_args()
-    groups = tomllib.loads(Path(__file__).with_name("equivalent.toml").read_text(encoding="utf-8"))
-    excused = {name for group in groups.values() for entry in group for name in entry["mutants"]}
+    lists = [tomllib.loads(path.read_text(encoding="utf-8")) for path in Path(__file__).parent.glob("equivalent*.toml")]
+    excused = {name for groups in lists for group in groups.values() for entry in group for name in entry["mutants"]}
     faults = []
     with tempfile.TemporaryDirectory() as folder, options.log.open("a", encoding="utf-8") as log:
         killed = set(options.log.read_text(encoding="utf-8").splitlines())
