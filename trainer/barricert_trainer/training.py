@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 
+from barricert_checker.kernel.claims.claim import demanded_scope
 from barricert_checker.proving import screen
 from barricert_checker.workers.deadlines import GRACE, Overrun, Stopwatch, interrupt_after
 from barricert_checker.workers.jobs import open_executor
@@ -36,8 +37,7 @@ def train(
     with Stopwatch() as watch:
         problem = source if isinstance(source, Problem) else read_problem(source)
         verbatim = isinstance(source, Path) and read_text(source)[0].encode() == problem.files[PROBLEM]
-        confined = options.all_time or bool(problem.goals) or problem.horizon is not None
-        confined |= problem.scope == "all-time" or (bool(problem.inputs) and problem.scope is None)
+        confined = demanded_scope(problem, options.all_time, bool(problem.inputs)) != "while-in-domain"
         request = Request(problem, replace(options, all_time=confined), deadline)
         request = request if start is None else with_start(request, start)
         staging.require_room(folder, problem.files, (BARRIER, PROOF, *[CONTROLLER] * bool(problem.inputs)))

@@ -1,7 +1,8 @@
 """What the schedule knows of a way to find a barrier."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from math import inf
 from time import monotonic
 from typing import Protocol
@@ -9,8 +10,10 @@ from typing import Protocol
 import numpy as np
 
 from barricert_checker.result import Training
+from barricert_checker.search.layers import Program
 from barricert_checker.simulation.system import System
 from barricert_formats.errors import InputError
+from barricert_formats.model.proof import Descent
 from barricert_trainer.methods.candidate import Candidate
 from barricert_trainer.methods.models import Model
 from barricert_trainer.methods.models.polynomial import scaled_input
@@ -28,22 +31,52 @@ class Proposal(Protocol):
 
 @dataclass(frozen=True)
 class Network:
-    """A model with its weights. Called, it takes states in the problem's own units."""
+    """A model with its weights. Called, it takes states in the problem's own units.
+
+    `columns` gives each mode its share of the weights. Without it, all modes have the one barrier.
+    """
 
     system: System
     model: Model
     weights: np.ndarray
+    columns: Sequence[int] | None = None
 
     @property
     def name(self) -> str:
-        return self.model.name
+        return self.model.name + (f", {len(self._parts)} columns" if len(self._parts) > 1 else "")
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return self.model.values(self.weights, (x - self.system.center) / self.system.radius)
+        z = (x - self.system.center) / self.system.radius
+        values = np.array([self.model.values(weights, z) for weights in self._parts])
+        return values[self._columns].T if len(self._columns) > 1 else values[0]
 
     def onnx(self) -> bytes:
         writer, z = scaled_input(self.system)
-        return writer.finish(self.model.write(self.weights, writer, z))
+        parts = [self.model.write(weights, writer, z) for weights in self._parts]
+        return writer.finish(writer.gather(writer.concat(parts), self._columns) if self._columns[1:] else parts[0])
+
+    @property
+    def _columns(self) -> list[int]:
+        return [0] * len(self.system.problem.modes) if self.columns is None else list(self.columns)
+
+    @property
+    def _parts(self) -> np.ndarray:
+        return self.weights.reshape(max(self._columns) + 1, -1)
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A barrier that exists only as a file."""
+
+    data: bytes
+    program: Program
+    name: str
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self.program.values(x)
+
+    def onnx(self) -> bytes:
+        return self.data
 
 
 class Attempt(ABC):
@@ -57,7 +90,7 @@ class Attempt(ABC):
         self.steps = 0
         self.best: Candidate | None = None  # the latest whose loss is zero, or else the one with the least
         self.first_loss: float | None = None
-        self._tried: tuple[Proposal, Trial] | None = None
+        self._tried: tuple[Candidate, Trial] | None = None
 
     def run(self, work: float, seconds: float) -> "Attempt":
         """Go on until so much more work is done, the loss is zero or the attempt gives up.
@@ -102,31 +135,42 @@ class Attempt(ABC):
     def learn(self, trial: Trial) -> None:
         """Take in how the last proposal fared. If it has no violations, the next one needs more margin."""
 
-    def propose(self, network: Proposal, deadline: float) -> None:
-        trial = Trial(self.system.problem, network.onnx(), self.all_time, deadline)
+    def propose(
+        self, network: Proposal, deadline: float, controller: Proposal | None = None, descent: Descent | None = None
+    ) -> None:
+        candidate = self._candidate(network, controller, None)
+        assert candidate.onnx is not None
+        trial = Trial(self.system.problem, candidate.onnx, self.all_time, deadline, candidate.controller, descent)
         self.first_loss = trial.first_loss if self.first_loss is None else self.first_loss
-        self._tried = network, trial
+        self._tried = replace(candidate, descent=descent), trial
         self.work += trial.work
-        self._conclude(network, trial)
+        self._conclude(*self._tried)
 
-    def note(self, network: Network, loss: float | None = None) -> None:
+    def note(self, network: Proposal, loss: float | None = None, controller: Proposal | None = None) -> None:
         """Keep a network that is no barrier yet, if there is nothing better to show."""
         least = self.best.loss if self.best else inf
-        if np.isfinite(network.weights).all() and (least == inf or (loss is not None and loss < least)):
-            self.best = Candidate(network.onnx(), network, Training(network.name, self.steps, self.first_loss, loss))
+        if (least == inf or (loss is not None and loss < least)) and np.isfinite(
+            network(self.system.center[None])
+        ).all():
+            self.best = self._candidate(network, controller, loss)
 
-    def _refine(self, network: Proposal, trial: Trial, deadline: float) -> None:
+    def _candidate(self, network: Proposal, controller: Proposal | None, loss: float | None) -> Candidate:
+        training = Training(network.name, self.steps, self.first_loss, loss)
+        written = controller.onnx() if controller else None
+        return Candidate(network.onnx(), network, training, controller=written, control=controller)
+
+    def _refine(self, candidate: Candidate, trial: Trial, deadline: float) -> None:
         before = trial.work + trial.kernel_work / 8  # so that a barrier with few cells overtakes one with many
         trial.step(deadline)
-        self.work += trial.work + trial.kernel_work / 8 - before
-        self._conclude(network, trial)
+        self.work += max(trial.work + trial.kernel_work / 8 - before, 1e-4)
+        self._conclude(candidate, trial)
 
-    def _conclude(self, network: Proposal, trial: Trial) -> None:
+    def _conclude(self, candidate: Candidate, trial: Trial) -> None:
         hopeless = trial.kernel_work > self.patience or self.patience < trial.forecast < inf
         if not (trial.done or trial.violations or hopeless):
             return
-        training = Training(network.name, self.steps, self.first_loss, trial.loss)
         if self.best is None or trial.loss <= self.best.loss:
-            self.best = Candidate(trial.onnx, network, training, trial.trees() if trial.done else {})
+            training = replace(candidate.training, first_loss=self.first_loss, last_loss=trial.loss)
+            self.best = replace(candidate, training=training, trees=trial.trees() if trial.done else {})
         self._tried = None
         self.learn(trial)

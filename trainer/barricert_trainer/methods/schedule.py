@@ -11,9 +11,8 @@ from itertools import count, islice
 from math import inf
 from time import monotonic
 
-from barricert_checker.kernel.claims.sets import fits_domain
+from barricert_checker.proving import starts_inside
 from barricert_checker.simulation.system import System
-from barricert_formats.model.builder import Builder
 from barricert_trainer.methods.affine import affine_barrier
 from barricert_trainer.methods.attempt import Attempt
 from barricert_trainer.methods.candidate import Candidate, Request
@@ -30,7 +29,7 @@ _WORTH_SENDING = 0.25  # a shorter turn stays in this process
 def candidates(request: Request, budget: float = inf) -> Iterator[Candidate]:
     """Networks whose set-based loss is zero, and between them the best so far, within a budget of nominal work."""
     problem, options = request.problem, request.options
-    if options.all_time and not all(fits_domain(Builder(problem.graph), problem, part) for part in problem.initial):
+    if options.all_time and not starts_inside(problem):
         # No barrier can give that scope. The checker says why, once it has one to look at.
         for candidate in candidates(replace(request, options=replace(options, all_time=False)), budget):
             yield candidate

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from barricert_checker.kernel.claims.claim import refusal
 from barricert_checker.proving import tubes
 from barricert_checker.result import Training
 from barricert_trainer.methods import schedule
@@ -13,7 +14,7 @@ _BRIEFLY = 0.4  # nominal seconds
 def candidates(request: Request) -> Iterator[Candidate]:
     """The checker searches a tube by itself, so that candidate holds nothing, or the old certificate's tube."""
     problem, old = request.problem, request.start_proof and request.start_proof.tube
-    has_barrier = all(problem.domain) and not problem.sampled
+    has_barrier = refusal(problem) is None
     if not has_barrier or tubes.tube_refusal(problem) is None:
         if has_barrier and old is None:
             yield from schedule.candidates(request, _BRIEFLY)
