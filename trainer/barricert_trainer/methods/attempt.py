@@ -60,8 +60,8 @@ class Network:
         return [0] * len(self.system.problem.modes) if self.columns is None else list(self.columns)
 
     @property
-    def _parts(self) -> np.ndarray:
-        return self.weights.reshape(max(self._columns) + 1, -1)
+    def _parts(self) -> list[np.ndarray]:
+        return np.split(self.weights, max(self._columns) + 1)
 
 
 @dataclass(frozen=True)
