@@ -42,7 +42,16 @@ def assemble(names: Namespace, source: str, files: Mapping[str, bytes]) -> Probl
         files=files,
         document=document,
         source=source,
+        warnings=tuple(_warnings(names)),
     )
+
+
+def _warnings(names: Namespace) -> Iterator[str]:
+    """A key that is typed below a table's header belongs to that table."""
+    for table in ("parameters", "definitions"):
+        for key, home in (("horizon", "above the first table"), ("period", "into its [[controllers]] table")):
+            if key in names.document.get(table, ()) and not names.is_used(key):
+                yield f"{names.place((table, key))}: here this is only a name, and is never used. For a {key}, move it {home}"
 
 
 def _check_size(names: Namespace, count: int) -> None:

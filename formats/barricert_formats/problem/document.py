@@ -60,15 +60,16 @@ def read_document(root: Entry, default_name: str) -> Document:
         "inputs": lambda entry: tables.ranges(entry, "an input"),
         "controllers": lambda entry: each(entry, tables.controller, limits.CONTROLLERS, "controller"),
         "definitions": lambda entry: tables.named(entry, "a definition", matrix),
-        "dynamics": lambda entry: tables.dynamics(entry, whole="modes" not in top),
+        "dynamics": lambda entry: tables.dynamics(entry, whole=not ("modes" in top and top["modes"].value)),
         "modes": tables.modes,
         "jumps": lambda entry: each(entry, tables.jump, limits.JUMPS, "jump"),
-        "domain": lambda entry: tables.domain(entry, whole="horizon" not in top or "inputs" in top),
+        "domain": lambda entry: tables.domain(entry, whole="horizon" not in top or bool("inputs" in top and top["inputs"].value)),
         "initial": lambda entry: each(entry, tables.region, limits.SETS, "set"),
         "unsafe": lambda entry: each(entry, tables.region, limits.SETS, "set"),
         "goal": lambda entry: each(entry, tables.goal, limits.SETS, "set"),
     }
-    document |= {key: value for key, read in readers.items() if key in top and (value := read(top[key]))}
+    given = {key: read(top[key]) for key, read in readers.items() if key in top}
+    document |= {key: value for key, value in given.items() if value not in ({}, [], False)}
     _check_together(document, top, root)
     return document
 

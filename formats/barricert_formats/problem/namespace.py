@@ -88,6 +88,10 @@ class Namespace:
             self._expressions[text] = self.scope.parse(text)
         return self._expressions[text]
 
+    def is_used(self, name: str) -> bool:
+        """In the formulas that were read so far."""
+        return any(name in expression.names() for expression in self._expressions.values())
+
     def nodes(self, path: KeyPath, texts: str | list[str], length: int) -> tuple[int, ...]:
         """A vector of this length, from one formula or from a list of its pieces."""
         value = self._value(path, texts) if isinstance(texts, str) else self._matrix(path, texts)

@@ -100,14 +100,16 @@ class Regions:
             if path[0] == "domain" and any(part.sign == "==" for part in parts):
                 raise InputError("the domain's `where` takes no ==. Use <= or >=, or eliminate a state")
             if whole:  # a closed set, in which `or` is a minimum
-                factors = operands_of("and", condition)
-                equalities = [part for part in factors if isinstance(part, Comparison) and part.sign == "=="]
-                closed = [Comparison(excess(builder, part), "<=") for part in factors if part not in equalities]
-                condition = joined("and", [*closed, *equalities])
+                condition = joined("and", [self._closed(part) for part in operands_of("and", condition)])
             if not cases(builder, condition):
                 raise InputError(f"{quoted(text)} never holds, so the set is empty. Check its terms")
         names.confine(path, [part.node for part in parts], allowed, mend)
         return condition
+
+    def _closed(self, condition: Condition) -> Comparison:
+        if isinstance(condition, Comparison) and condition.sign == "==":
+            return condition
+        return Comparison(excess(self._names.builder, condition), "<=")
 
     def _box(self, path: KeyPath, table: Document, narrow: str = "") -> tuple[Range | None, ...]:
         box: list[Range | None] = [None] * len(self.coordinates)

@@ -100,11 +100,11 @@ def _end(pattern: re.Pattern[str], text: str, start: int) -> int:
     return match.end() if match else start
 
 
-def _matlab_rows(text: str, start: int) -> str:
-    """The list that starts here, in TOML's spelling, if it is one such as [0 1; -2 -3]."""
+def _matlab_rows(text: str, start: int, matrix: bool) -> str:
+    """The list that starts here, in TOML's spelling, if it is one such as [0 1] or the matrix [0 1; -2 -3]."""
     match = _MATLAB.match(text, start)
     body = match[1].strip() if match else ""
-    if ";" not in body and ("," in body or not _SPACED_NUMBERS.fullmatch(body)):
+    if not (matrix and ";" in body) and not _SPACED_NUMBERS.fullmatch(body):
         return ""
     rows = [
         ", ".join(re.split(r"\s*,\s*|(?<![-+*/^\s])\s+(?![*/^]|[-+]\s)", row.strip()))
@@ -257,7 +257,7 @@ class _Scanner:
             self._count()
         if first == "[" and (numbers := _NUMBER_LIST.match(self.text, start)):
             self._pass_numbers(numbers)
-        elif first == "[" and (rows := _matlab_rows(self.text, start)):
+        elif first == "[" and (rows := _matlab_rows(self.text, start, str(path[0]).lower() in ("parameters", "definitions"))):
             raise self._error(f"a list takes commas, and a matrix a list for each row. Write {shortened(rows)}")
         elif first == "[":
             self._list(path, depth + 1)
