@@ -43,12 +43,30 @@ def test_a_built_problem_is_the_one_that_the_file_states(changes):
     assert meaning(problem) == meaning(parse_problem(CLEAN))
 
 
+@pytest.mark.parametrize(
+    ("symbolic", "text"),
+    [
+        (sympy.Piecewise((y, (x > 0) & (y < 1)), (1, x < -1), (0, True)), "if(x > 0 and y < 1, y, if(x < -1, 1, 0))"),
+        (sympy.Heaviside(x), "if(x > 0, 1, if(x < 0, 0, 0.5))"),
+        (sympy.sign(x) + sympy.atan2(y, x) + sympy.asin(x), "sign(x) + atan2(y, x) + asin(x)"),
+    ],
+)
+def test_sympys_switches_are_the_languages_own(symbolic, text):
+    assert meaning(built(dynamics=[y, symbolic])) == meaning(with_flow(text))
+
+
+def test_sympys_row_stays_a_row_and_its_or_may_stand_inside_a_set():
+    row = built(vectors={"z": [x, y]}, parameters={"K": sympy.Matrix([[0.5, 1]])}, dynamics=[y, "-K*z"])
+    assert meaning(row) == meaning(built())
+    assert meaning(built(unsafe=(x > 1) & ((y > 1) | (y < 0)))) == meaning(built(unsafe="x > 1 and (y > 1 or y < 0)"))
+
+
 def test_functions_of_time_may_be_the_states():
     a, b = (sympy.Function(name)(sympy.Symbol("t")) for name in "xy")
     assert meaning(built(states=[a, b], dynamics=[b, -a / 2 - b])) == meaning(built())
 
 
-@pytest.mark.parametrize("unsafe", [((x >= 1) & (y < 0)) | (x <= -1), [{"where": ["x >= 1", y <= 0]}, "x <= -1"]])
+@pytest.mark.parametrize("unsafe", [((x >= 1) & (y <= 0)) | (x <= -1), [{"where": ["x >= 1", y <= 0]}, "x <= -1"]])
 def test_and_is_an_intersection_and_or_a_union(unsafe):
     tables = "where = ['x >= 1', 'y <= 0']\n[[unsafe]]\nwhere = 'x <= -1'"
     expected = parse_problem(changed('box = { x = [1, 1.5] }\nwhere = ["y >= 1"]', tables))
@@ -142,14 +160,14 @@ def test_an_expression_too_long_to_write_out_is_refused():
         ({"dynamics": {"x": "y", x: "0"}}, "dynamics", "given twice"),
         ({"dynamics": ["y", lambda state: 0]}, "dynamics[2]", "Give a string"),
         ({"dynamics": [y, sympy.I * x], "parameters": {"I": 1}}, "dynamics[2]", "must be real"),
-        ({"dynamics": [y, sympy.sign(x)]}, "dynamics[2]", "SymPy's sign is not accepted"),
+        ({"dynamics": [y, sympy.floor(x)]}, "dynamics[2]", "SymPy's floor is not accepted"),
         ({"dynamics": [y, 2 * sympy.Symbol("x+y")]}, "dynamics[2]", "cannot name a symbol"),
         ({"dynamics": [y, sympy.Function("sin")(x)]}, "dynamics[2]", "is not accepted"),
         ({"parameters": {"k": float("nan")}}, "parameters.k", "must be finite"),
         ({"states": {"x", "y"}}, "states", "a set cannot stand here"),
         ({"unsafe": x == 1}, "unsafe[1].where", "Eq(a, b)"),
         ({"unsafe": sympy.Symbol("x", positive=True) > 0}, "unsafe[1].where", "no assumptions"),
-        ({"unsafe": (x > 1) & ((y > 1) | (y < 0))}, "unsafe[1].where", "a list of its cases"),
+        ({"dynamics": [y, sympy.Piecewise((1, x > 0))]}, "dynamics[2]", "End it with (value, True)"),
         ({"unsafe": {"boxx": {"x": [1, 2]}}}, "unsafe[1].boxx", "Did you mean 'box'?"),
         ({"unsafe": [[1, 2], [1, 2]]}, "unsafe[1]", "a table with a box"),
         ({"time": "sampled"}, "time", '"continuous" or "discrete"'),

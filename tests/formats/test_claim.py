@@ -11,7 +11,9 @@ SECOND = "[[unsafe]]\nwhere = ['sin(x) + cos(y)*x >= k', 'x <= 0']\n"
 
 
 def test_the_claim_has_a_fixed_form_since_baselines_store_it():
-    assert json.loads(json.dumps(claim(read_problem(SAMPLE)))) == {
+    stored = json.loads(json.dumps(claim(read_problem(SAMPLE))))
+    assert "omega - 3 < 0" in stored.pop("strict")["unsafe"][0]["where"]
+    assert stored == {
         "states": ["theta", "omega"],
         "time": "continuous",
         "domain": {"theta": ["-0.5*pi", "0.5*pi"], "omega": ["-4", "4"], "where": ["omega^2 + theta^2 - 17 <= 0"]},

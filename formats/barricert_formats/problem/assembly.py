@@ -51,7 +51,7 @@ def _warnings(names: Namespace) -> Iterator[str]:
     for table in ("parameters", "definitions"):
         for key, home in (("horizon", "above the first table"), ("period", "into its [[controllers]] table")):
             if key in names.document.get(table, ()) and not names.is_used(key):
-                yield f"{names.place((table, key))}: here this is only a name, and is never used. For a {key}, move it {home}"
+                yield f"{names.place((table, key))}: here this is only an unused name. For a {key}, move it {home}"
 
 
 def _check_size(names: Namespace, count: int) -> None:

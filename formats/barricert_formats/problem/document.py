@@ -63,7 +63,9 @@ def read_document(root: Entry, default_name: str) -> Document:
         "dynamics": lambda entry: tables.dynamics(entry, whole=not ("modes" in top and top["modes"].value)),
         "modes": tables.modes,
         "jumps": lambda entry: each(entry, tables.jump, limits.JUMPS, "jump"),
-        "domain": lambda entry: tables.domain(entry, whole="horizon" not in top or bool("inputs" in top and top["inputs"].value)),
+        "domain": lambda entry: tables.domain(
+            entry, whole="horizon" not in top or bool("inputs" in top and top["inputs"].value)
+        ),
         "initial": lambda entry: each(entry, tables.region, limits.SETS, "set"),
         "unsafe": lambda entry: each(entry, tables.region, limits.SETS, "set"),
         "goal": lambda entry: each(entry, tables.goal, limits.SETS, "set"),

@@ -53,7 +53,9 @@ def interpret(
     root = load(edited(layout.text, layout.edits), source, places.place)
     problem = read_standard(root, source, controller, default_name)
     files = {PROBLEM_FILE: _portable(layout, root, problem), **problem.files}
-    return replace(problem, files=files, warnings=problem.warnings + _encoding_warnings(layout.text, source, legacy_lines))
+    return replace(
+        problem, files=files, warnings=problem.warnings + _encoding_warnings(layout.text, source, legacy_lines)
+    )
 
 
 def _portable(layout: Layout, root: Entry, problem: Problem) -> bytes:

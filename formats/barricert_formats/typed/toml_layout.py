@@ -257,7 +257,9 @@ class _Scanner:
             self._count()
         if first == "[" and (numbers := _NUMBER_LIST.match(self.text, start)):
             self._pass_numbers(numbers)
-        elif first == "[" and (rows := _matlab_rows(self.text, start, str(path[0]).lower() in ("parameters", "definitions"))):
+        elif first == "[" and (
+            rows := _matlab_rows(self.text, start, str(path[0]).lower() in ("parameters", "definitions"))
+        ):
             raise self._error(f"a list takes commas, and a matrix a list for each row. Write {shortened(rows)}")
         elif first == "[":
             self._list(path, depth + 1)
