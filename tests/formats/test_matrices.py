@@ -9,6 +9,7 @@ from barricert_formats.model.graph import Affine
 from barricert_formats.typed.reader import parse_problem
 from problem_texts import changed, exact, meaning, refusal
 
+MUTATES = ["values"]
 ARRAYS = {"A": [[1, 2], [3, 5]], "B": [[7], [-1]], "K": [[2, -3]], "b": [4, -6], "C": [[1, 0], [2, 1], [0, 3]]}
 POINT = [F(2), F(-7)]
 NUMPY = {name: np.array(value, dtype=object) for name, value in ARRAYS.items()} | {"z": np.array(POINT), "np": np}

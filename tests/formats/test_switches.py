@@ -13,6 +13,7 @@ from barricert_formats.problem.expression.lowering import Scope
 from barricert_formats.typed.reader import parse_problem
 from problem_texts import changed, meaning, refusal, with_flow
 
+MUTATES = ["switches", "conditions", "functions"]
 GRID = list(product([-2, -1, -0.5, 0, 0.5, 1, 2], repeat=2))
 PYTHON = vars(math) | {"sign": lambda x: (x > 0) - (x < 0), "clip": lambda x, low, high: min(max(x, low), high)}
 

@@ -7,6 +7,7 @@ from time import monotonic
 
 from barricert_checker.kernel.claims.sets import fits_domain, given, inputs_of, limits, region_space
 from barricert_checker.proving.emptiness import plainly_empty, point_of
+from barricert_checker.proving.narrowing import narrowed
 from barricert_checker.proving.wording import exact
 from barricert_formats.model.builder import Builder
 from barricert_formats.model.problem import Problem, Range, Region
@@ -34,11 +35,15 @@ class Overhang:
 
 def overhangs(problem: Problem) -> tuple[Overhang, ...]:
     """A trainer asks once for each candidate, so the last answer is kept."""
-    for known, found in _last:
+    for known, answer in _last:
         if known is problem:
-            return found
+            return answer
     b, deadline = Builder(problem.graph), monotonic() + _SECONDS
-    found = tuple(filter(None, [_overhang(b, problem, region, deadline) for region in problem.initial]))
+    found: tuple[Overhang, ...] = ()
+    for region in problem.initial:
+        small_b, small, (part,) = narrowed(b, problem, region)
+        if overhang := _overhang(small_b, small, part, deadline):
+            found += (replace(overhang, region=region),)
     _last[:] = [(problem, found)]
     return found
 

@@ -5,11 +5,12 @@ from time import monotonic
 
 from barricert_checker.kernel.claims.sets import domain_space, inside, region_space
 from barricert_checker.proving.emptiness import is_empty
+from barricert_checker.proving.narrowing import narrowed
 from barricert_checker.proving.overhang import overhangs
 from barricert_checker.proving.poles import undefined_throughout
 from barricert_formats.errors import InputError
 from barricert_formats.model.builder import Builder
-from barricert_formats.model.problem import Problem
+from barricert_formats.model.problem import Problem, Region
 
 _SECONDS = 2.0  # for all of a problem's sets
 
@@ -22,7 +23,7 @@ def screen(problem: Problem) -> tuple[str, ...]:
             f"{problem.source}: domain: no point meets its `where`, so any proof would be vacuous. Widen it"
         )
     for invariant in filter(None, [mode.invariant for mode in problem.modes]):
-        if is_empty(b, region_space(b, problem, invariant), deadline):
+        if _have_no_point(b, problem, deadline, invariant):
             raise InputError(
                 f"{invariant.place}: this mode's invariant is empty within the domain, so no run can be in it. "
                 "Check its bounds, or widen the domain"
@@ -38,22 +39,32 @@ def screen(problem: Problem) -> tuple[str, ...]:
     return tuple(warnings)
 
 
+def _have_no_point(b: Builder, problem: Problem, deadline: float, *regions: Region) -> bool:
+    """In common, within the domain."""
+    b, problem, (first, *others) = narrowed(b, problem, *regions)
+    space = region_space(b, problem, first)
+    for other in others:
+        space = inside(b, space, other, space.states)
+    return is_empty(b, space, deadline)
+
+
 def _screen_sets(b: Builder, problem: Problem, deadline: float) -> Iterator[str]:
     """A table with `or` is several regions with one place, and is empty only if they all are."""
     for regions in (problem.initial, problem.unsafe, problem.goals):
         empty: dict[str, bool] = {}
         for region in regions:
-            space = region_space(b, problem, region)
-            if fault := undefined_throughout(b, problem, region, space):
+            small_b, small, (part,) = narrowed(b, problem, region)
+            space = region_space(small_b, small, part)
+            if fault := undefined_throughout(small_b, small, part, space):
                 raise InputError(
                     f"{region.place}: this set's condition is undefined wherever it was tried: it {fault}. "
                     "Mend the condition, or its box"
                 )
-            void = is_empty(b, space, deadline)
+            void = is_empty(small_b, space, deadline)
             empty[region.place] = empty.get(region.place, True) and void
             modes = problem.modes if region.mode is None else [problem.modes[region.mode]]
-            parts = (mode.invariant and inside(b, space, mode.invariant, space.states) for mode in modes)
-            if not void and all(part and is_empty(b, part, deadline) for part in parts):
+            apart = (mode.invariant and _have_no_point(b, problem, deadline, region, mode.invariant) for mode in modes)
+            if not void and all(apart):
                 if regions is not problem.unsafe:
                     raise InputError(
                         f"{region.place}: this set has no point in its mode's invariant, so a proof would be vacuous. "

@@ -1,6 +1,6 @@
 """Building graphs. Every rewrite here is an identity of real functions, and keeps the points where one is undefined."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from math import inf, isqrt
 
@@ -147,7 +147,9 @@ class Builder:
             left, right = right, left
         return self.subtract(right, self.apply("relu", self.subtract(right, left)))
 
-    def inline(self, graph: Sequence[Node], outputs: Sequence[int], inputs: Sequence[int]) -> tuple[int, ...]:
+    def inline(
+        self, graph: Sequence[Node], outputs: Sequence[int], inputs: Sequence[int] | Mapping[int, int]
+    ) -> tuple[int, ...]:
         """Copy a graph's outputs into this one, with these nodes in place of its inputs."""
         copies: dict[int, int] = {}
         for position in needed(graph, outputs):

@@ -20,6 +20,7 @@ from barricert_formats.wording import counted, quoted, shortened, suggestion
 # "sum", "and" or "or" and a count, or another operator and None
 Step = tuple[str, Any]
 
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:e-?[0-9]+)?")
 _PRODUCTS = ("*", "/", "@", ".*", "./")
 _BINDING = {**dict.fromkeys(_PRODUCTS, 1), "negate": 2, "^": 3, ".^": 3}
 _COMPARISONS = ("<=", ">=", "==", "<", ">", "!=")
@@ -65,6 +66,9 @@ class _Bracket:
 
 def parse(text: str, count: Callable[[], None] = lambda: None) -> Expression:
     """`count` is told of each token, and may raise to stop the work."""
+    if _PLAIN_NUMBER.fullmatch(text):  # as most entries of a matrix are
+        count()
+        return Expression((("number", exact(text.lstrip("-"))), *[("negate", None)] * (text[0] == "-")))
     parser = _Parser(text)
     wants_value = True
     for token in tokenize(text):
