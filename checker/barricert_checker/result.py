@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from typing import Any
 
 from barricert_formats.errors import InputError
@@ -98,32 +98,10 @@ class Result:
 
     def to_json(self) -> dict[str, Any]:
         """The object that `--json` prints. A number that JSON cannot hold becomes None."""
-        return _plain(
-            {
-                "format": 1,
-                "problem": self.problem,
-                "verdict": self.verdict,
-                "scope": self.scope,
-                "proof": self.proof,
-                "cells": self.cells,
-                "seconds": {part: round(self.seconds.get(part, 0.0), 6) for part in ("train", "check")},
-                "training": self.training and asdict(self.training),
-                "z3": self.z3,
-                "counterexample": self.counterexample and vars(self.counterexample),
-                "reason": self.reason,
-                "warnings": self.warnings,
-                "arithmetic": self.arithmetic,
-                "kind": self.kind,
-                "escape": self.escape and {key: vars(self.escape)[key] for key in ("state", "time", "then_unsafe")},
-                "formula": self.formula,
-                "control": self.control,
-                "laws": self.laws,
-                "time_bound": self.time_bound,
-                "horizon": self.horizon,
-                "safe_until": self.safe_until,
-                "remarks": self.remarks,
-            }
-        )
+        told = {name: getattr(self, name) for name in Result.__dataclass_fields__ if name not in ("margins", "fault")}
+        told["seconds"] = {part: round(self.seconds.get(part, 0.0), 6) for part in ("train", "check")}
+        told["escape"] = self.escape and {key: vars(self.escape)[key] for key in ("state", "time", "then_unsafe")}
+        return _plain({"format": 1, **told})
 
 
 def covers(scope: str, other: str) -> bool:
@@ -139,6 +117,7 @@ def failure(error: BaseException, problem: str | None = None) -> Result:
 
 
 def _plain(value: Any) -> Any:
+    value = vars(value) if is_dataclass(value) else value
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, tuple | list):

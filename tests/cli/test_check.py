@@ -4,8 +4,7 @@ from fractions import Fraction
 
 import pytest
 
-from barricert_checker import smt
-from barricert_checker import verdict as auditing
+from barricert_checker import smt, verdict
 from running import DECAY, GROWTH, circle, contents, edit, run, write_certificate, write_claim
 
 KEYS = {"format", "problem", "verdict", "scope", "proof", "cells", "seconds", "training", "z3", "counterexample"}
@@ -136,7 +135,7 @@ def test_no_crash_exits_0_or_1(folder, monkeypatch, crash):
     def decide(*_, **__):
         raise crash
 
-    monkeypatch.setattr(auditing, "decide", decide)
+    monkeypatch.setattr(verdict, "decide", decide)
     ran = run("check", folder, "--json")
     assert (ran.code, ran.json["verdict"]) == (4, "error")
 

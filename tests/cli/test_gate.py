@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 from barricert.gate import examining
-from barricert_checker import verdict as auditing
+from barricert_checker import verdict
 from running import DECAY, GROWTH, ROOT, contents, edit, run, write_certificate, write_claim
 
 BASELINE = ("--baseline", "baseline.json")
@@ -143,7 +143,7 @@ def test_long_work_moves_to_all_cores(certificates, monkeypatch):
 
 
 def test_a_fault_exits_4_and_still_reports(certificates, monkeypatch):
-    monkeypatch.setattr(auditing, "decide", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(verdict, "decide", lambda *_, **__: 1 / 0)
     code, entries = gate()
     assert (code, len(entries)) == (4, 2)
 

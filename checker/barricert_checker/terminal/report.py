@@ -8,7 +8,7 @@ from barricert_formats.wording import counted, printable
 
 Row = tuple[str, str]
 
-_SCOPES = {
+CLAIMS = {
     "while-in-domain": "no trajectory from the initial set enters the unsafe set before it leaves the domain",
     "all-time": "no trajectory from the initial set ever enters the unsafe set or leaves the domain",
     "until-horizon": "up to the horizon, no trajectory from the initial set enters the unsafe set or leaves the domain",
@@ -51,7 +51,7 @@ def table(entries: Iterable[Row]) -> Iterator[str]:
 
 def rows(result: Result) -> Iterator[Row]:
     if result.scope:
-        yield "scope", f"{result.scope}: {_SCOPES[result.scope]}"
+        yield "scope", f"{result.scope}: {CLAIMS[result.scope]}"
     if result.proved:
         yield "proof", f"{result.proof}, {counted(result.cells, 'cell')}"
     if result.reason:

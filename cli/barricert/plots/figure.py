@@ -14,7 +14,7 @@ from barricert.plots.curves import Curve, sample_curves
 from barricert.plots.plane import Plane
 from barricert.plots.regions import View
 from barricert.plots.subject import Subject
-from barricert_checker import proving
+from barricert_checker.kernel.claims.obligation import Wish
 from barricert_formats.wording import counted, shortened
 
 _WIDTH, _LEFT, _RIGHT = 7.2, 0.95, 0.35  # inches, as are all lengths here
@@ -23,12 +23,6 @@ _STRIP = 1.2
 _COLUMNS = 84  # of a note
 _UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _SCOPES = {"while-in-domain": "safe while in the domain", "all-time": "safe for all time"}
-_BROKEN = {
-    "initial": "B > 0 at an initial state",
-    "unsafe": "B ≤ 0 at an unsafe state",
-    "flow": "the flow crosses the barrier",
-    "boundary": "the flow leaves the domain where B ≤ 0",
-}
 
 
 def picture(subject: Subject, plane: Plane, kind: str, *, titled: bool = True) -> bytes:
@@ -59,7 +53,7 @@ def draw(subject: Subject, plane: Plane, titled: bool) -> Figure:
     tops = 0.2 + np.cumsum([0, *(_LINE * size / 9 for _, size, _, _ in lines)])
     width = _WIDTH - _LEFT - _RIGHT
     boxes = [(axes, tops[-1] + 0.17, width * _aspect(view))]
-    if plane.is_slice and subject.files.certificate and curves:
+    if plane.is_slice and subject.files.certificate.network and curves:
         boxes.append((_strip(figure, subject, curves), boxes[0][1] + boxes[0][2] + 0.75, _STRIP))
     foot = boxes[-1][1] + boxes[-1][2] + 0.6
     columns = 3 if len(entries) > 4 else len(entries)
@@ -85,8 +79,8 @@ def headline(subject: Subject) -> str:
     if result.verdict == "unsafe":
         return "unsafe: a simulated trajectory enters the unsafe set"
     if found is not None:
-        return f"refuted: {_BROKEN[found.condition]}, so this network is no barrier"
-    return "unknown: this network is not proved" if subject.files.certificate else "not proved: no barrier yet"
+        return f"refuted: {result.reason}"
+    return "unknown: this network is not proved" if subject.files.certificate.network else "not proved: no barrier yet"
 
 
 def notes(subject: Subject, plane: Plane) -> list[str]:
@@ -103,16 +97,16 @@ def notes(subject: Subject, plane: Plane) -> list[str]:
 
 
 def _layers(axes: Axes, view: View, subject: Subject, curves: Sequence[Curve]) -> list[Artist]:
-    system, certificate = subject.system, subject.files.certificate
+    system = subject.system
     entries = layers.sets(axes, view, system.initial, style.INITIAL, "initial set")
     entries += layers.sets(axes, view, system.unsafe, style.UNSAFE, "unsafe set", "////")
-    if certificate is not None:
+    if subject.files.certificate.network:
         entries += layers.barrier(axes, view, subject.barrier, system)
     entries += layers.flow(axes, view, system)
     entries += layers.trajectories(axes, view, curves, system.problem.discrete)
-    if certificate is not None and subject.proof is not None:
-        leaves = proving.cells(certificate.problem, certificate.network, subject.proof)
-        entries += layers.cells(axes, view, leaves.get("flow", ()), system)
+    for obligation, leaves in subject.cells:
+        if obligation.condition.wish is Wish.INWARD:
+            entries += layers.cells(axes, view, leaves, system, obligation.condition.demand)
     if subject.failure is not None:
         entries += layers.failure(axes, view, subject.failure, system.problem.discrete)
     found = subject.result.counterexample

@@ -15,10 +15,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from barricert.plots import style
 from barricert.plots.curves import Curve
 from barricert.plots.regions import Grid, View, section, shadow
+from barricert.plots.subject import Cell
 from barricert_checker.simulation.shapes import Shape
 from barricert_checker.simulation.system import System
-
-Cell = tuple[Sequence[float], Sequence[float], bool]  # low, high, and whether its leaf claims it empty
 
 _MOST_VECTOR_CELLS = 3000
 
@@ -39,14 +38,7 @@ def flow(axes: Axes, view: View, system: System) -> list[Artist]:
     if discrete:
         arrows = scaled * view.size * min(1, 0.033 / np.ma.median(speed[speed > 0]))
         arrows /= np.ma.maximum(np.ma.hypot(*(arrows / view.size).transpose(2, 0, 1)) / 0.05, 1)[..., None]
-        shape: dict[str, Any] = {
-            "width": 0.0022,
-            "headwidth": 4.5,
-            "headlength": 5,
-            "angles": "xy",
-            "scale_units": "xy",
-            "scale": 1,
-        }
+        shape: dict[str, Any] = {"width": 0.0022, "headwidth": 4.5, "angles": "xy", "scale_units": "xy", "scale": 1}
         axes.quiver(grid.u, grid.v, arrows[..., 0], arrows[..., 1], color=style.FLOW, zorder=3, **shape)
     else:
         heading = scaled / speed[..., None] * view.size
@@ -112,27 +104,24 @@ def sets(axes: Axes, view: View, shapes: Sequence[Shape], colour: str, label: st
     return list(entries.values())
 
 
-def cells(axes: Axes, view: View, leaves: Sequence[Cell], system: System) -> list[Artist]:
+def cells(axes: Axes, view: View, leaves: Sequence[Cell], system: System, demand: str) -> list[Artist]:
     """The cells of the flow condition that the plane meets, at the middle of the disturbances' ranges."""
-    if not leaves:
-        return []
     low, high, empty = (np.array(column) for column in zip(*leaves))
     high = np.where(high < high.max(axis=0), np.nextafter(high, -np.inf), high)  # a slice along a cut takes one side
     n, middle = len(system.low), system.disturbance_center
     corners = view.plane.cut(low[:, :n], high[:, :n])
     met = (corners[:, 0] <= corners[:, 1]).all(axis=1) & ((low[:, n:] <= middle) & (middle <= high[:, n:])).all(axis=1)
     rectangles = np.clip(corners, *view.corners)[:, [[0, 0], [1, 0], [1, 1], [0, 1]], [0, 1]]
-    held, clear = ("B ≤ 0 stays so", "B > 0") if system.problem.discrete else ("dB/dt < 0 on B = 0", "B ≠ 0")
     entries: list[Artist] = []
-    for chosen, colour, width, claim in (
-        (met & empty, style.EMPTY, 0.5, clear),
-        (met & ~empty, style.CELL, 0.65, held),
+    for chosen, colour, width, says in (
+        (met & empty, style.EMPTY, 0.5, "no such state"),
+        (met & ~empty, style.CELL, 0.65, demand),
     ):
         if chosen.any():
             drawn = PolyCollection(list(rectangles[chosen]), facecolors="none", edgecolors=colour, zorder=3.5)
             drawn.set(linewidth=width if met.sum() < 300 else 0.6 * width, rasterized=chosen.sum() > _MOST_VECTOR_CELLS)
             axes.add_collection(drawn)
-            entries.insert(0, Patch(fill=False, edgecolor=colour, linewidth=width, label=f"cell: {claim}"))
+            entries.insert(0, Patch(fill=False, edgecolor=colour, linewidth=width, label=f"cell: {says}"))
     return entries
 
 

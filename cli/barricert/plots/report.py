@@ -9,10 +9,9 @@ from barricert.plots import style
 from barricert.plots.figure import headline, notes, picture
 from barricert.plots.plane import Plane
 from barricert.plots.subject import Subject
-from barricert_checker.terminal.report import Row, counterexample_rows
+from barricert_checker.terminal.report import CLAIMS, Row, counterexample_rows
 from barricert_formats.convert.describe import describe
 from barricert_formats.model.problem import Problem
-from barricert_formats.store.certificate import digest
 from barricert_formats.wording import counted, printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -33,10 +32,6 @@ pre {{ background: #f5f7f9; padding: 1rem; white-space: pre-wrap }}
 footer, .aside {{ color: {style.MUTED}; font-size: .9rem }}
 footer {{ margin-top: 2rem }}
 """
-_SCOPES = {
-    "while-in-domain": "The proof says nothing of a trajectory once it has left the domain.",
-    "all-time": "The proof holds however long a trajectory runs.",
-}
 
 
 def report(subject: Subject, plane: Plane) -> str:
@@ -70,12 +65,11 @@ def _body(subject: Subject, plane: Plane) -> Iterator[str]:
 
     if result.margins:
         yield "<h2>Margins</h2>"
-        yield _table(_margins(subject))
+        yield _table((name, f"{margin:.3g}") for name, margin in result.margins.items())
         yield '<p class="aside">A margin is the least room that any cell had. It scales with B.</p>'
     yield f"<h2>The problem, as it was read</h2>\n<pre>{escape(describe(problem))}</pre>"
-    digests = certificate.digests() if certificate else {name: digest(data) for name, data in problem.files.items()}
-    yield f'<h2>SHA-256 of the files</h2>\n<div class="hashes">{_table(digests.items())}</div>'
-    means = "a simulation run" if result.verdict == "unsafe" or not certificate else "a check run"
+    yield f'<h2>SHA-256 of the files</h2>\n<div class="hashes">{_table(certificate.digests().items())}</div>'
+    means = "a simulation run" if result.verdict == "unsafe" or not certificate.network else "a check run"
     yield (
         f"<footer>The verdict comes from {means} by barricert {escape(version('barricert'))} as it wrote this page. "
         "A page can be edited: to be sure of a proof, run <code>barricert check</code> on the certificate.</footer>"
@@ -83,46 +77,23 @@ def _body(subject: Subject, plane: Plane) -> Iterator[str]:
 
 
 def _claim(problem: Problem, scope: str | None) -> str:
-    ending = "ever enters the unsafe set or leaves the domain"
-    if scope != "all-time":
-        ending = "enters the unsafe set before it leaves the domain"
-    claim = f"No trajectory of the model below that starts in the initial set {ending}"
+    claim = f"In the model below, {CLAIMS[scope or 'while-in-domain']}"
     if problem.disturbances:
         claim += ", whatever values in their ranges the disturbances take at each moment"
-    if problem.document.get("controllers") and not problem.discrete:
-        claim += ". Controllers are taken to act continuously"
-    return f"{claim}."
+    return claim + ". Controllers act without delay" * bool(problem.document.get("controllers")) + "."
 
 
 def _findings(subject: Subject) -> Iterator[Row]:
     result = subject.result
-    if result.scope:
-        yield "scope", f"{result.scope}. {_SCOPES[result.scope]}"
-    if subject.proof is not None:
-        conditions = _conditions(subject.files.problem)
-        yield "barrier", "\n".join(conditions[name] for name in ("initial", "unsafe", "flow"))
+    if result.scope and subject.proof:
+        yield "scope", result.scope
+        yield "barrier", "\n".join(dict.fromkeys(obligation.condition.demand for obligation, _ in subject.cells))
         how = "The stored proof was replayed" if result.proof == "replayed" else "A new proof was found and checked"
         yield "proof", f"{how}: {counted(result.cells, 'cell')}, in {subject.proof.precision}-bit interval arithmetic"
     if result.reason:
         yield "reason", result.reason
     if result.counterexample:
         yield from counterexample_rows(result.counterexample)
-
-
-def _conditions(problem: Problem) -> dict[str, str]:
-    return {
-        "initial": "B ≤ 0 on the initial set",
-        "unsafe": "B > 0 on the unsafe set",
-        "flow": "B ≤ 0 after a step from where B ≤ 0" if problem.discrete else "dB/dt < 0 wherever B = 0",
-        "boundary": "the flow stays in the domain where B ≤ 0",
-    }
-
-
-def _margins(subject: Subject) -> Iterator[Row]:
-    conditions = _conditions(subject.files.problem)
-    for name, margin in subject.result.margins.items():
-        meaning = conditions.get(name.partition("[")[0])
-        yield name, f"{margin:.3g}" + (f", for {meaning}" if meaning else "")
 
 
 def _table(rows: Iterable[Row]) -> str:
