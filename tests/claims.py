@@ -5,8 +5,9 @@ from fractions import Fraction
 from barricert_checker.kernel.claims.claim import Claim
 from barricert_formats.model.approximate import node_value
 from barricert_formats.model.graph import Input, Network, needed
+from barricert_formats.model.proof import Descent
 from barricert_formats.problem.expression.lowering import Scope
-from small_problems import problem
+from small_problems import parse_problem, problem
 
 
 def lowered(*formulas, names="xy"):
@@ -42,3 +43,26 @@ def floats(graph, nodes, point=()):
 def cell(grid, *sides):
     """From sides whose ends lie on the grid."""
     return tuple(tuple(int(Fraction(end) * grid.one) for end in side) for side in sides)
+
+
+def typed(text, barrier, controller=None, descent=None):
+    """A claim from a whole problem file. The columns of a barrier or a controller are formulas, parted by `;`."""
+    read = parse_problem(text)
+
+    def columns(formulas, names):
+        builder, outputs = lowered(*formulas.split(";"), names=names)
+        return Network(builder.freeze(), len(names), tuple(outputs), "")
+
+    law = controller and columns(controller, read.states)
+    return Claim(read, columns(barrier, read.coordinates), law, descent and Descent(*descent))
+
+
+def table(made, obligations, point):
+    """By name: the box, the inequalities, the equalities and the goal at the point, and whether it is strict."""
+
+    def row(o):
+        box = [(max(floats(made.graph, ends.lows)), min(floats(made.graph, ends.highs))) for ends in o.bounds]
+        given = [floats(made.graph, nodes, point) for nodes in (o.inequalities, o.equalities)]
+        return (box, *given, *floats(made.graph, [o.goal], point), o.strict)
+
+    return {o.name: row(o) for o in obligations}

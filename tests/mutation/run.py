@@ -31,6 +31,10 @@ SOURCES = {
     for path in sorted((ROOT / KERNEL).rglob("[a-z]*.py"))
 }
 SOURCES["builder"] = Path("formats/barricert_formats/model/builder.py")
+SOURCES |= {
+    name: Path(f"formats/barricert_formats/problem/expression/{name}.py")
+    for name in ("switches", "conditions", "functions", "values")
+}
 CPU_SECONDS, BYTES = 15, 2 << 30  # a mutant that needs more has failed
 
 
@@ -67,7 +71,7 @@ def passes(module, killers):
         resource.setrlimit(resource.RLIMIT_CPU, (CPU_SECONDS, CPU_SECONDS))
         resource.setrlimit(resource.RLIMIT_AS, (BYTES, BYTES))
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-        if module == "builder":
+        if SOURCES[module].parts[0] == "formats":
             for name in [name for name in sys.modules if name.startswith("barricert_")]:
                 del sys.modules[name]
         options = ["-x", "--assert=plain", "--tb=no", "--noconftest", "--import-mode=importlib", "-pno:cacheprovider"]

@@ -1,7 +1,7 @@
 """Joining the float search to the kernel: the search proposes, and the kernel decides."""
 
-from barricert_checker.proving.deciding import PRECISION, Decision, cells, decide, proof_cells
+from barricert_checker.proving.deciding import PRECISION, Decision, decide, proof_cells
 from barricert_checker.proving.overhang import starts_inside
 from barricert_checker.proving.screening import screen
 
-__all__ = ["PRECISION", "Decision", "cells", "decide", "proof_cells", "screen", "starts_inside"]
+__all__ = ["PRECISION", "Decision", "decide", "proof_cells", "screen", "starts_inside"]

@@ -178,10 +178,6 @@ def _overhanging(scope: str) -> str:
     return f"an initial set overhangs the domain, so no scope is {scope}. Cut it to fit with its `box`"
 
 
-def cells(problem: Problem, network: Network, proof: Proof) -> dict[str, list]:
-    return {obligation.name: parts for obligation, parts in proof_cells(Claim(problem, network), proof)}
-
-
 def proof_cells(claim: Claim, proof: Proof) -> list[tuple[Obligation, list[tuple[list[float], list[float], bool]]]]:
     """Each obligation with a tree, and its leaves' (low, high, empty) in that obligation's variables."""
     grid, found = Grid(proof.precision), []

@@ -14,7 +14,8 @@ from barricert_checker.proving.wording import explain_rejection
 from barricert_formats.model.proof import Leaf, Tree
 
 _PLAIN: Tree = (Leaf(False),)
-_ALTERNATIVE_CELLS = 3000
+_ALTERNATIVE_CELLS, _GLANCED_CELLS = 3000, 48
+_SHORT_NODES, _SHORT_FUNCTIONS = 300, 12
 
 Work = list[tuple[Obligation, list[Rejection]]]
 
@@ -41,10 +42,25 @@ class Settler:
             if self.trees and not self.searched:
                 self.notes.append(f"{fault}. The checker ran its own search")
             self.searched = True
-            if obligation.condition.wish is not Wish.NOTHING or not self._closes(audit, obligation, _PLAIN):
-                left.append((obligation, rejections if stored is obligation else []))
+            if rejections and stored is obligation:
+                left.append((obligation, rejections))
+            elif not self._closes_at_once(audit, obligation, glance=budget is None):
+                left.append((obligation, []))
         while left:
             left = self._search(audit, left, budget)
+
+    def _closes_at_once(self, audit: Audit, obligation: Obligation, glance: bool) -> bool:
+        """A short formula often holds with a tie, on which a full search would dwell before it gave up."""
+        from barricert_checker.search.branching import Branching, branch
+        from barricert_checker.search.task import Task
+
+        if obligation.condition.wish is Wish.NOTHING:
+            return self._closes(audit, obligation, _PLAIN)
+        if not glance or len(obligation.factors) > _SHORT_FUNCTIONS or len(audit.claim.graph) > _SHORT_NODES:
+            return False
+        found = Branching(Task(audit.claim.graph, obligation), audit.encloser.deadline, ties=False)
+        closed = branch(found, _GLANCED_CELLS, lambda search: True) and self._closes(audit, obligation, found.tree())
+        return closed or self._restate(audit, obligation, False)
 
     def _search(self, audit: Audit, work: Work, budget: int | None) -> Work:
         """What is still to do after one search. Where that ends in a tie, an alternative may close the obligation."""

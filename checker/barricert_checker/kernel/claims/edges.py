@@ -61,9 +61,7 @@ def touched(
     """
     index, sign, end = side
     near, states = _near(b, obligation), obligation.states
-    (speed,) = at(b, [obligation.goal], [*states[:index], end])
-    with suppress(TooLong):
-        speed = rebuild(b, expand(b, speed))
+    speed = _expanded(b, at(b, [obligation.goal], [*states[:index], end])[0])
     parts = map(b.nodes.__getitem__, needed(b.nodes, flow))
     roots = [part.argument for part in parts if isinstance(part, Apply) and part.function == "sqrt"]
     if any(multiple(b, level, b.scale(-1, root)) for root in roots):
@@ -73,7 +71,13 @@ def touched(
     low, high = (end, b.scale(1, end, sign * MARGIN))[::sign]
     bounds[index], beyond = Bounds((low,), (high,)), b.scale(-1, level)
     space = replace(near, bounds=tuple(bounds), inequalities=(*near.inequalities, beyond), excluded=frozenset([beyond]))
-    yield _restated(b, obligation, "beyond", space, obligation.goal)
+    yield _restated(b, obligation, "beyond", space, _expanded(b, obligation.goal))
+
+
+def _expanded(b: Builder, node: int) -> int:
+    with suppress(TooLong):
+        return rebuild(b, expand(b, node))
+    return node
 
 
 def _near(b: Builder, space: Space) -> Space:

@@ -8,8 +8,9 @@ import pytest
 from barricert_checker.kernel.claims.claim import Claim
 from barricert_formats.errors import InputError
 from barricert_formats.model.graph import Apply
-from claims import claim, floats, named, network
+from claims import claim, floats, named, network, table
 
+MUTATES = ["stage", "continuous", "discrete", "obligation"]
 X, Y, W = POINT = 0.5, 2.0, 0.25
 F = (Y + W, -X * Y)
 DOMAIN = 'x = [-1, 3]\ny = [-4, 5]\nwhere = ["x^2 + y <= 9"]'
@@ -33,21 +34,16 @@ SETS = {
 INSIDE = {"inside[initial 1, where 1]": ([(0, 1), (-4, 5)], [], [], G, False)}
 
 
-def table(top=""):
+def tables(top=""):
     more = '[[unsafe]]\nwhere = ["y == 4"]\n[disturbances]\nw = [-0.5, 1]'
     sets = "box = { x = [0, 1] }", "box = { x = [2, 3] }"
     made = claim("x^2 + 3*y - 1", {"x": "y + w", "y": "-x*y"}, *sets, domain=DOMAIN, top=top, more=more)
 
-    def row(o):
-        box = [(max(floats(made.graph, ends.lows)), min(floats(made.graph, ends.highs))) for ends in o.bounds]
-        given = [floats(made.graph, nodes, POINT) for nodes in (o.inequalities, o.equalities)]
-        return (box, *given, *floats(made.graph, [o.goal], POINT), o.strict)
-
-    return [{o.name: row(o) for o in part} for part in (made.safety, made.confinement)]
+    return [table(made, part, POINT) for part in (made.safety, made.confinement)]
 
 
 def test_the_obligations_in_continuous_time():
-    safety, confinement = table()
+    safety, confinement = tables()
     assert safety == SETS | {"flow": (MOVING, [G], [B], 2 * X * F[0] + 3 * F[1], True)}
     assert confinement == INSIDE | {
         "boundary[x low]": ([(-1, -1), *MOVING[1:]], [B, G], [], -F[0], True),
@@ -59,7 +55,7 @@ def test_the_obligations_in_continuous_time():
 
 
 def test_the_obligations_in_discrete_time():
-    safety, confinement = table('time = "discrete"')
+    safety, confinement = tables('time = "discrete"')
     assert safety == SETS | {"flow": (MOVING, [B, G], [], barrier(*F), False)}
     goals = {"x low": -1 - F[0], "x high": F[0] - 3, "y low": -4 - F[1], "y high": F[1] - 5, "where 1": where(*F)}
     assert confinement == INSIDE | {f"boundary[{k}]": (MOVING, [B, G], [], goal, False) for k, goal in goals.items()}
@@ -93,8 +89,8 @@ def test_on_a_zonotope_the_barrier_is_taken_at_the_state_of_the_factors():
 
 def test_each_shape_of_initial_set_must_lie_within_the_domains_where():
     shapes = ["ball = { center = [0, 0], radius = 1 }", "zonotope = { center = [0, 0], generators = [[1, 1]] }"]
-    tables = "\n[[initial]]\n".join(['where = ["x <= 0"]', *shapes, "box = { y = [0, 1] }"])
-    made = claim("x", {"x": "0", "y": "0"}, tables, domain=DOMAIN)
+    texts = "\n[[initial]]\n".join(['where = ["x <= 0"]', *shapes, "box = { y = [0, 1] }"])
+    made = claim("x", {"x": "0", "y": "0"}, texts, domain=DOMAIN)
     inside = [o for o in made.confinement if o.condition.name == "inside"]
     assert [o.name for o in inside] == [f"inside[initial {number}, where 1]" for number in (2, 3, 4)]
     assert floats(made.graph, [inside[1].goal], [0.5]) == [where(0.5, 0.5)]
