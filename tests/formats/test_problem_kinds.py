@@ -62,6 +62,11 @@ def test_names_that_differ_in_case_are_different_names():
     assert "p.toml:7: parameters.K: " in refusal(edited, CLEAN, "k = 0.5", "k = 0.5\nl = 1\nK = 'what'")
 
 
+def test_a_mode_is_found_in_another_case_unless_two_are_alike():
+    assert meaning(edited(MODES, 'to = "held"', 'to = "ＨＥＬＤ"')) == meaning(parse_problem(MODES))
+    assert "unknown mode 'HELD'" in refusal(edited, MODES + "[modes.Held]", 'to = "held"', 'to = "HELD"')
+
+
 @pytest.mark.parametrize("text", [MODES, GOAL, DISCRETE, "scope = 'all-time'\n" + CLEAN], ids=range(4))
 def test_writing_a_problem_out_or_building_it_in_python_gives_the_same_problem(text):
     problem = parse_problem(text)

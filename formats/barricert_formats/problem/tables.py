@@ -190,10 +190,11 @@ class Tables:
 
     def _mode(self, entry: Entry) -> str:
         name = entry.formula().strip()
-        if name not in self._modes:
+        alike = [name] if name in self._modes else [mode for mode in self._modes if _folded(mode) == _folded(name)]
+        if len(alike) != 1:
             known = f"The modes are {listed(self._modes)}" if self._modes else "Add a table such as [modes.on] for each"
             raise entry.error(f"unknown mode {quoted(name)}. {suggestion(name, self._modes) or known}")
-        return name
+        return alike[0]
 
     def _by_state(self, entry: Entry, example: str, names: list[str], extra: str = "") -> dict[str, Entry]:
         """A table keyed by these names or by vectors of them, in their order."""
@@ -254,6 +255,10 @@ class Tables:
         if type(entry.value) is str:
             return entry.value
         return _numbers(entry, len(self.states), f"{what} as a list with one value for each state")
+
+
+def _folded(name: str) -> str:
+    return normalize("NFKC", name).casefold()
 
 
 def _some(entry: Entry, texts: list[str]) -> list[str]:
