@@ -94,3 +94,11 @@ def test_a_set_given_by_conditions_alone_is_cut_to_the_domain():
 def test_constants_are_ordered_only_where_that_is_sure(left, right, sure):
     b, nodes = lowered(left, right)
     assert at_most(b, *nodes) is sure
+
+
+def test_an_uncertain_constant_stays_a_variable_beside_a_zonotopes_factors():
+    keys = "zonotope = { center = [1, 0], generators = [[1, 2]] }", 'where = ["x <= m"]'
+    b, read, region = initial(*keys, domain="[-2, 2]", more="[uncertain]\nm = [3, 5]")
+    space = region_space(b, read, region)
+    assert root(b, space) == [(-1, 1), (3, 5)] and fits_domain(b, read, region)
+    assert floats(b.nodes, space.states + space.inequalities[:1], (0.5, 4)) == [1.5, 1, 4, -2.5]

@@ -44,8 +44,8 @@ def domain_space(b: Builder, problem: Problem, disturbed: bool) -> Space:
 
 
 def region_space(b: Builder, problem: Problem, region: Region) -> Space:
-    """A region's part of the domain. The variables are the coordinates, or the factors of its zonotope, and then the
-    clock if the region names it.
+    """A region's part of the domain. The variables are the coordinates, with the factors of any zonotope in place
+    of the states, and then the clock if the region names it.
     """
     space = domain_space(b, problem, False)
     coordinates, inequalities = space.states, [*conditions(b, region), *space.inequalities]
@@ -57,10 +57,11 @@ def region_space(b: Builder, problem: Problem, region: Region) -> Space:
             b.add(center, *[b.multiply(row[i], b.input(k)) for k, row in enumerate(rows)])
             for i, center in enumerate(region.zonotope.center)
         )
-        inequalities += [g for x, ends in zip(coordinates, ranges) for g in _between(b, x, ends)]
-        bounds = (Bounds((b.constant(-1),), (b.constant(1),)),) * len(rows)
-        names = tuple(f"factor {k + 1}" for k in range(len(rows)))
-        space = Space(bounds, states, (), (), names)
+        n, constants = len(states), [b.input(len(rows) + k) for k in range(len(problem.uncertain))]
+        inequalities += [g for x, ends in zip(coordinates[:n], ranges) for g in _between(b, x, ends)]
+        bounds = (Bounds((b.constant(-1),), (b.constant(1),)),) * len(rows) + space.bounds[n:]
+        names = (*[f"factor {k + 1}" for k in range(len(rows))], *problem.uncertain)
+        space = Space(bounds, (*states, *constants), (), (), names)
     point = space.states
     if problem.clock and len(problem.variables) - 1 in inputs_of(b, (*region.inequalities, *region.equalities)):
         point += (b.input(len(space.bounds)),) * (len(problem.variables) - len(point))
@@ -152,7 +153,7 @@ def root_cell(encloser: Encloser, bounds: Sequence[Bounds]) -> Cell:
 def fits_domain(b: Builder, problem: Problem, region: Region) -> bool:
     """Whether, on each side of each state that the region limits, its box, ball or zonotope surely ends in time."""
     for i, (whole, ranges) in enumerate(zip(problem.domain, limits(b, region))):
-        if region.zonotope:
+        if region.zonotope and i < len(problem.states):
             reach = b.add(*[b.apply("abs", row[i]) for row in region.zonotope.generators])
             ranges.append(_around(b, region.zonotope.center[i], reach))
         if whole and ranges:
