@@ -166,6 +166,79 @@ FORMS |= {
     "one state as a scalar": ("y = Sin(x)", {"shape": ""}),
 }
 
+ROW_INDEX = "s = Shape(x) n = Gather(s, zero) r = Range(zero, n, one) u = Unsqueeze(r, last) "
+ROW_WEIGHTS = {"zero": 0, "one": 1, "last": [-1]}
+PAIRS = "m = Add(u, c) z = Shape(m) a = Expand(u, z) b = Expand(c, z) p = Unsqueeze(a, last) q = Unsqueeze(b, last) "
+PAIRS = ROW_INDEX + PAIRS + "i = Concat<axis=-1>(p, q) "
+FORMS |= {
+    f"Pad by {mode}": (f'y = Pad<mode="{mode}">(x, p)', {"shape": CUBE, "p": [0, 1, 2, 0, 0, 1], "opset": 19})
+    for mode in ("constant", "reflect", "edge", "wrap")
+}
+FORMS |= {
+    "Clip at infinity": (
+        "h = Clip(x, low, half) y = Clip(h, less, high)",
+        {"low": -np.inf, "high": np.inf, "half": 0.5, "less": -0.5},
+    ),
+    "Max and Min with infinities": (
+        "c = Cast<to=1>(w) h = Max(c, x) y = Min(h, v)",
+        {"w": np.array([-np.inf, 0, np.inf]), "v": floats(1, np.inf, 2)},
+    ),
+    "Pad with a value": ("y = Pad(x, p, v)", {"p": [0, 2, 0, -1], "v": 0.5}),
+    "Pad of named axes": ('y = Pad(x, p, "", a)', {"shape": CUBE, "p": [-1, 1, 2, 0], "a": [-1, 1], "opset": 18}),
+    "Pad by attribute": ("y = Pad<pads=[0,1,0,2], value=1.5>(x)", {"opset": 9}),
+    "Trilu": ("y = Trilu(x)", {"shape": "N,2,3,4"}),
+    "Trilu below a diagonal": ("y = Trilu<upper=0>(x, k)", {"shape": "N,4,3", "k": -1}),
+    "Trilu above a diagonal": ("t = Trilu(w, k) y = MatMul(x, t)", {"w": (3, 4), "k": 1}),
+    "CumSum": ("y = CumSum(x, a)", {"shape": "N,3,2,2", "a": 1}),
+    "CumSum from the end": ("y = CumSum<exclusive=1, reverse=1>(x, a)", {"shape": CUBE, "a": -1}),
+    "LogSoftmax": ("y = LogSoftmax(x)", {"shape": "N,5"}),
+    "LogSoftmax along trailing axes": ("y = LogSoftmax(x)", {"shape": CUBE, "opset": 11}),
+    "Softmax of one": ("a = Softmax(x) b = LogSoftmax(x) y = Concat<axis=1>(a, b)", {"shape": "N,1"}),
+    "Softmax of large values": ("h = Add(x, w) y = Softmax(h)", {"kind": "double", "w": np.array([1e3, 999, -1e3])}),
+    "ReduceLogSumExp of large values": ("h = Add(x, w) y = ReduceLogSumExp<axes=[1]>(h)", {"w": 1000.0}),
+    "ReduceProd of a shape": (
+        "s = Shape<start=1>(x) n = ReduceProd(s) f = Cast<to=1>(n) y = Div(x, f)",
+        {"shape": CUBE},
+    ),
+    "Range": ("r = Range(a, b, c) y = Gather<axis=1>(x, r)", {"shape": "N,6", "a": 5, "b": 0, "c": -2}),
+    "Range of floats": ("r = Range(a, b, c) y = Mul(x, r)", {"a": -1.0, "b": 4.0, "c": 2.0}),
+    "EyeLike": ("e = EyeLike<k=1>(w) y = MatMul(x, e)", {"w": (3, 4)}),
+    "GatherND": (
+        "t = Transpose<perm=[1,2,0]>(x) g = GatherND(t, i) y = Transpose(g)",
+        {"shape": CUBE, "i": [[1, -1], [0, 1]]},
+    ),
+    "GatherND of each row's own": (PAIRS + "y = GatherND(x, i)", {"shape": "N,3,2", "c": [2, 0]} | ROW_WEIGHTS),
+    "GatherND of a fixed batch": ("y = GatherND(x, i)", {"shape": "2,3", "i": [[0, 2], [1, 2]]}),
+    "GatherElements": ("y = GatherElements<axis=1>(x, i)", {"shape": "1,3,3", "i": [[[2, 0], [-1, 1]]]}),
+    "GatherElements of a batch": ("s = Shape(x) e = Expand(i, s) y = GatherElements<axis=-1>(x, e)", {"i": [2, 0, 0]}),
+    "ScatterND": ("y = ScatterND(x, i, w)", {"shape": "1,3,2", "i": [[0, 2], [0, -3]], "w": (2, 2)}),
+    "ScatterND into each row's own": (
+        PAIRS + "g = Gather<axis=1>(x, j) y = ScatterND(x, i, g)",
+        {"c": [2, 0], "j": [1, 2]} | ROW_WEIGHTS,
+    ),
+    "ScatterND that adds": (
+        't = Transpose(x) h = ScatterND<reduction="add">(t, i, t) y = Transpose(h)',
+        {"i": [[1], [1], [0]]},
+    ),
+    "ScatterElements": (
+        "g = Gather<axis=1>(x, j) s = Shape(g) e = Expand(i, s) y = ScatterElements<axis=1>(x, e, g)",
+        {"j": [0, 1], "i": [-1, 0]},
+    ),
+    "Dropout with an unused mask": ("y, m = Dropout<ratio=0.3>(x)", {"opset": 10}),
+    "LayerNormalization with unused statistics": ("y, m, d = LayerNormalization(x, s)", {"s": (3,)}),
+    "LinearRegressor": ("y = ai.onnx.ml.LinearRegressor<coefficients=[1.0, -2.0, 0.5]>(x)", {}),
+    "LinearRegressor of two targets": (
+        "y = ai.onnx.ml.LinearRegressor<coefficients=[1.0,-2.0,0.5,3.0,4.0,0.1], intercepts=[0.3,7.0], targets=2>(x)",
+        {},
+    ),
+    "ArrayFeatureExtractor": ("y = ai.onnx.ml.ArrayFeatureExtractor(x, i)", {"shape": CUBE, "i": [0, 0, 2]}),
+    "ArrayFeatureExtractor of a vector": (
+        "h = ai.onnx.ml.ArrayFeatureExtractor(x, i) y = Gemm(h, w)",
+        {"shape": "3", "i": [2, 1], "w": (2, 2)},
+    ),
+    "outputs stacked in one column": ("h = MatMul(x, w) y = Reshape(h, s)", {"w": (3, 2), "s": [-1, 1]}),
+}
+
 
 def form(name):
     body, settings = FORMS[name]

@@ -51,6 +51,8 @@ def _exported(original: Any, problem: Problem) -> bytes:
         module = _private_copy(original).cpu().eval()
         kinds = [tensor.dtype for tensor in (*module.parameters(), *module.buffers()) if tensor.is_floating_point()]
         states = torch.tensor(domain_samples(problem, _SAMPLES), dtype=kinds[0] if kinds else torch.float64)
+        if problem.uncertain and not _runs(module, states):  # a barrier may take the states alone
+            states = states[:, : len(problem.states)]
         with torch.no_grad(), warnings.catch_warnings(record=True) as remarks:
             warnings.simplefilter("always")
             expected = module(states).double().numpy().reshape(_SAMPLES, -1)
@@ -66,10 +68,18 @@ def _exported(original: Any, problem: Problem) -> bytes:
             "barrier: the module turns a tensor into a Python value, as `if` does, so its export may be another "
             "function. Compute with tensors throughout, or export it yourself and check that"
         )
-    found = Barrier(file.getvalue())(states.double().numpy()).reshape(-1, 1)
+    found = Barrier(file.getvalue())(states.double().numpy()).reshape(_SAMPLES, -1)
     if mismatch := difference(found, expected, _TOLERANCE):
         raise InputError(f"barrier: the module's ONNX export is not the module: {mismatch}. Export it yourself")
     return file.getvalue()
+
+
+def _runs(module: Any, states: Any) -> bool:
+    try:
+        module(states)
+    except (RuntimeError, ValueError):
+        return False
+    return True
 
 
 def _private_copy(module: Any) -> Any:

@@ -8,7 +8,7 @@ from onnx import TensorProto, helper
 from barricert_formats import limits
 from barricert_formats.errors import InputError
 from barricert_formats.onnx import parse_network, read_network
-from onnx_forms import END, FORMS, floats, form
+from onnx_forms import END, FORMS, ROW_INDEX, ROW_WEIGHTS, floats, form
 from onnx_models import model, read
 
 ROWS = "across the batch axis"
@@ -87,6 +87,39 @@ REFUSED = [
     ("y = Add(x, w)", {"shape": "2,3", "w": (2, 3)}, "rows of the batch differently"),
     ("s = Shape<end=1>(x) n = Cast<to=1>(s) y = Mul(x, n)", {}, "size of the batch"),
     ("s = Shape<end=1>(x) c = Equal(s, one) n = Neg(x) y = Where(c, x, n)", {"one": [1]}, "size of the batch"),
+    ("h = Reshape(x, s) y = Softmax<axis=0>(h)", {"s": [-1, 1]}, ROWS),
+    ("y = CumSum(x, a)", {"a": 0}, ROWS),
+    ("y = Trilu(x)", {}, ROWS),
+    ("y = Pad(x, p)", {"p": [1, 0, -1, 0]}, ROWS),
+    ("y = GatherND(x, i)", {"i": [[0]]}, ROWS),
+    ("y = GatherND(x, i)", {"shape": "2,3", "i": [[1], [0]]}, "rows of the batch differently"),
+    ("y = GatherND(x, i)", {"shape": "2,3", "i": [[0], [0]]}, "rows of the batch differently"),
+    ("y = GatherND(x, i)", {"shape": "2,3", "i": [[0, 1], [1, 2]]}, "rows of the batch differently"),
+    ("y = GatherElements<axis=1>(x, i)", {"i": [[0]]}, ROWS),
+    ("y = GatherElements<axis=1>(x, i)", {"shape": "2,3", "i": [[0], [1]]}, "rows of the batch differently"),
+    ("y = ScatterND(x, i, w)", {"i": [[0, 0]], "w": (1,)}, ROWS),
+    (ROW_INDEX + "i = Sub(u, one) y = GatherND(x, i)", ROW_WEIGHTS, ROWS),
+    (ROW_INDEX + "f = Cast<to=1>(u) y = Add(x, f)", ROW_WEIGHTS, ROWS),
+    (ROW_INDEX + "y = GatherND(w, u)", ROW_WEIGHTS | {"w": (9, 3)}, ROWS),
+    (ROW_INDEX + "y = GatherElements<axis=1>(x, u)", ROW_WEIGHTS, ROWS),
+    (ROW_INDEX + "c = Less(u, one) m = Neg(x) y = Where(c, x, m)", ROW_WEIGHTS, ROWS),
+    (
+        ROW_INDEX + "z = Shape(u) i = Expand(zero, z) h = ScatterND(w, i, x) y = Add(x, h)",
+        ROW_WEIGHTS | {"w": (1, 3)},
+        ROWS,
+    ),
+    # What runtimes read differently, or ONNX leaves open
+    ("y = ScatterElements<axis=1>(x, i, w)", {"shape": "1,3", "i": [[1, -2]], "w": (1, 2)}, "writes an entry twice"),
+    ('y = Pad<mode="reflect">(x, p)', {"p": [0, 3, 0, 0]}, "read such pads differently"),
+    ('y = Pad<mode="edge">(x, p)', {"p": [0, -1, 0, 1]}, "read such pads differently"),
+    ("r = Range(a, b, c) y = Mul(x, r)", {"a": 0.0, "b": 0.3, "c": 0.1}, "cannot hold"),
+    ("h, m = Dropout(x) y = Mul(h, m)", {"opset": 9}, "nothing before it defines 'm'"),
+    ('y = ai.onnx.ml.LinearRegressor<coefficients=[1.0,1.0,1.0], post_transform="PROBIT">(x)', {}, "'PROBIT'"),
+    ("y = ai.onnx.ml.LinearRegressor<coefficients=[1.0,1.0,1.0]>(x)", {"kind": "double"}, "narrows"),
+    # An infinity that is more than a missing bound
+    ("y = Max(x, w)", {"w": np.inf}, "output 'y': .*it holds inf"),
+    ("h = Clip(x, w, w) y = Tanh(h)", {"w": -np.inf}, "tensor 'h': it holds -inf"),
+    ("y = Clip(x, w)", {"w": np.nan}, "it holds nan"),
     # Small files that ask for much
     ("y = Expand(x, s)", {"shape": "1,1", "s": [10**6, 10**6]}, "beyond the limit"),
     ("y = Tile(x, s)", {"shape": "1,1", "s": [1, END]}, "beyond the limit"),
@@ -130,6 +163,7 @@ def test_weight_that_is_not_finite_is_refused_even_times_zero(value, kind, dtype
     ("operator", "inputs", "attributes"),
     [
         ("Elu", ["x"], {"alpha": np.nan}),
+        ("Elu", ["x"], {"alpha": np.inf}),
         ("Constant", [], {"value_floats": [1.0, np.inf]}),
         ("Constant", [], {"value": helper.make_tensor("", TensorProto.FLOAT, [], [np.nan])}),
     ],
@@ -149,7 +183,8 @@ def test_attribute_that_is_not_finite_is_refused(operator, inputs, attributes):
         (lambda m: m.opset_import.add(domain="ai.onnx", version=6), "two opsets"),
         (lambda m: m.ClearField("opset_import"), "names no opset"),
         (lambda m: m.graph.input.add(name="u"), "2 inputs, 'x', 'u'"),
-        (lambda m: m.graph.output.add(name="x"), "2 outputs, 'y', 'x'"),
+        (lambda m: m.graph.input.add(name="normalization/Sub/y:0"), "left the mean .* out of the file"),
+        (lambda m: m.graph.output.add(name="x"), "2 outputs, 'y', 'x'.*onnx_output"),
         (lambda m: m.graph.initializer.append(m.graph.initializer[0]), "defined twice"),
         (lambda m: m.graph.sparse_initializer.add(), "sparse weights"),
         (lambda m: m.graph.initializer[0].float_data.extend([1, 2, 3]), "float_data and raw_data"),

@@ -30,7 +30,13 @@ class Everything(nn.Module):
     def forward(self, x):
         h = 3 * self.norm(self.first((x - 0.5) / 2))
         parts = [activation(h) for activation in self.activations]
+        assigned = x.clone()
+        assigned[:, 0], assigned[:, 1:] = h[:, 1], 2 * h[:, 2:]
         parts += [
+            assigned,
+            x[:, [0]] + x[:, [2, -1]].clamp(0.0, torch.inf),
+            nn.functional.pad(x, (1, 2), value=0.5).cumsum(1),
+            x.log_softmax(1) + (x @ self.form.tril()).softmax(1),
             self.last(torch.tanh(self.wide(h + torch.sin(h)))),
             ((x @ self.form) * x).sum(dim=1, keepdim=True),
             torch.stack([x[:, 0] ** 2 - x[:, -1], -x[:, 1].clamp(min=0)], dim=1),

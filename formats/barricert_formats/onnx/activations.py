@@ -62,6 +62,11 @@ def _hyperbolic(sign: int, s: Scalars, x: Scalar) -> Scalar:
     return s.dot([HALF, sign * HALF], [s.apply("exp", x), s.apply("exp", s.negate(x))])
 
 
+def _erfc(s: Scalars, x: Scalar) -> Scalar:
+    """ONNX has no such operator, but tf2onnx writes TensorFlow's for Keras's gelu."""
+    return s.subtract(ONE, s.apply("erf", x))
+
+
 def _gelu_by_erf(s: Scalars, x: Scalar) -> Scalar:
     """x (1 + erf(x / sqrt 2)) / 2."""
     return s.multiply(x, s.multiply(HALF, s.apply("erf", s.multiply(x, s.apply("sqrt", HALF))), HALF))
@@ -89,7 +94,7 @@ def _clip(call: Call) -> Tensor:
     x = call.real(0)
     for index, name, sign, function in ((1, "min", -1, call.scalars.maximum), (2, "max", 1, call.scalars.minimum)):
         if call.opset < 11 and (call.given(name) or x.type == Type.DOUBLE):
-            x = call.map(function, x, Tensor(x.type, (), [call.number(name, sign * _LARGEST_FLOAT32)]))
+            x = call.map(function, x, Tensor(x.type, (), [call.number(name, sign * _LARGEST_FLOAT32, infinite=True)]))
         elif call.opset >= 11 and call.has(index):
             _, bound = alike([x, call.real(index)])
             require(bound.shape in ((), (1,)), f"its {name} is not a scalar")
@@ -102,6 +107,7 @@ _SAME_NAME |= {"Tanh": 1, "Atan": 7, "Cos": 7, "Sin": 7, "Tan": 7, "Erf": 9}
 
 OPERATORS = {name: Operator(partial(_named, name.lower()), since) for name, since in _SAME_NAME.items()} | {
     "Neg": Operator(partial(_each, Scalars.negate)),
+    "Erfc": Operator(partial(_each, _erfc), since=9),
     "LeakyRelu": Operator(partial(_each, _leaky, alpha=0.01)),
     "PRelu": Operator(_prelu),
     "Elu": Operator(partial(_each, _elu, alpha=1)),
@@ -115,5 +121,5 @@ OPERATORS = {name: Operator(partial(_named, name.lower()), since) for name, sinc
     "Sinh": Operator(partial(_each, partial(_hyperbolic, -1)), since=9),
     "Cosh": Operator(partial(_each, partial(_hyperbolic, 1)), since=9),
     "Gelu": Operator(_gelu, since=20),
-    "Clip": Operator(_clip),
+    "Clip": Operator(_clip, infinite=True),
 }

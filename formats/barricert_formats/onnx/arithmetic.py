@@ -9,7 +9,18 @@ from barricert_formats.errors import InputError
 from barricert_formats.model.builder import ONE, ZERO
 from barricert_formats.onnx.call import Call, Operator, alike, known, require
 from barricert_formats.onnx.scalars import Scalars
-from barricert_formats.onnx.tensor import DYNAMIC, INTEGERS, REALS, Scalar, Tensor, Type, stretch
+from barricert_formats.onnx.tensor import (
+    COMPUTED,
+    DYNAMIC,
+    INTEGERS,
+    REALS,
+    Scalar,
+    Tensor,
+    Type,
+    Varying,
+    mixes_rows,
+    stretch,
+)
 
 
 def _operands(call: Call, a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
@@ -32,6 +43,8 @@ def _binary(on_reals: Callable[..., Scalar], on_integers: Callable[[int, int], i
         return call.map(partial(on_reals, call.scalars), a, b)
 
     def compute(x: Scalar, y: Scalar) -> int:
+        if isinstance(x, Varying) or isinstance(y, Varying):  # exporters do this for the shape of the result
+            return COMPUTED
         result = on_integers(known(x), known(y))
         require(result in INTEGERS[a.type], "its integer arithmetic overflows")
         return result
@@ -71,6 +84,8 @@ def _compare(holds: Callable[[Scalar, Scalar], bool], call: Call) -> Tensor:
 
     def compare(x: Scalar, y: Scalar) -> Scalar:
         if a.type in INTEGERS:
+            if isinstance(x, Varying) or isinstance(y, Varying):
+                raise mixes_rows()
             if (x is DYNAMIC or y is DYNAMIC) and min(x, y) > 0:  # all that is known of a batch is that it is positive
                 known(DYNAMIC)
         elif isinstance(x, int) or isinstance(y, int):
@@ -116,8 +131,8 @@ OPERATORS = {
     "Pow": Operator(_pow),
     "Sum": Operator(_sum),
     "Mean": Operator(_mean),
-    "Max": Operator(partial(_extreme, Scalars.maximum)),
-    "Min": Operator(partial(_extreme, Scalars.minimum)),
+    "Max": Operator(partial(_extreme, Scalars.maximum), infinite=True),
+    "Min": Operator(partial(_extreme, Scalars.minimum), infinite=True),
     "Greater": Operator(partial(_compare, operator.gt)),
     "Less": Operator(partial(_compare, operator.lt)),
     "GreaterOrEqual": Operator(partial(_compare, operator.ge), since=12),

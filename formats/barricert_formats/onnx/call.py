@@ -10,14 +10,26 @@ from barricert_formats.errors import InputError
 from barricert_formats.onnx.protobuf import quoted
 from barricert_formats.onnx.scalars import Scalars
 from barricert_formats.onnx.stored import exact, read_tensor
-from barricert_formats.onnx.tensor import DYNAMIC, INTEGERS, REALS, Scalar, Tensor, common_shape, size, stretch
+from barricert_formats.onnx.tensor import (
+    DYNAMIC,
+    INTEGERS,
+    REALS,
+    Scalar,
+    Tensor,
+    Varying,
+    common_shape,
+    mixes_rows,
+    size,
+    stretch,
+)
 
 # ONNX's number for each type of attribute, by the field that holds it.
 _ATTRIBUTE_TYPES = {"f": 1, "i": 2, "s": 3, "t": 4, "floats": 6, "ints": 7}
 
 
 class Call:
-    def __init__(self, node: Any, inputs: Sequence[Tensor | None], opset: int, scalars: Scalars) -> None:
+    def __init__(self, node: Any, inputs: Sequence[Tensor | None], opset: int, scalars: Scalars, last: bool) -> None:
+        self.last = last  # whether it gives the network's output
         self.opset = opset
         self.scalars = scalars
         self.inputs = len(inputs)
@@ -61,6 +73,8 @@ class Call:
         if tensor.type not in INTEGERS:
             raise InputError(f"input {index + 1} is {tensor.type.name}, not an integer. Cast it first")
         self.spend(len(tensor.values))
+        if any(isinstance(value, Varying) for value in tensor.values):
+            raise mixes_rows()
         return [value for value in tensor.values if isinstance(value, int)]
 
     def indices(self, index: int) -> list[int]:
@@ -82,9 +96,9 @@ class Call:
         value = self.integer(name, default) if self.opset >= since else default
         return bool(self._among(name, value, (0, 1)))
 
-    def number(self, name: str, default: float) -> Fraction:
+    def number(self, name: str, default: float, infinite: bool = False) -> Fraction:
         """Attributes are float32, and so are their defaults."""
-        return exact(self._take(name, "f", unpack("f", pack("f", default))[0]))
+        return exact(self._take(name, "f", unpack("f", pack("f", default))[0]), infinite)
 
     def text(self, name: str, choices: Sequence[str] = ()) -> str:
         """One of the choices, if there are any. The first is the default."""
@@ -135,8 +149,9 @@ class Call:
 
 @dataclass(frozen=True)
 class Operator:
-    lower: Callable[[Call], Tensor | list[Tensor]]
+    lower: Callable[[Call], Tensor | Sequence[Tensor | None]]  # None for an output that may be named, but not used
     since: int = 1  # the first opset that has it
+    infinite: bool = False  # whether its inputs may hold an infinite constant
 
 
 def alike(tensors: list[Tensor]) -> list[Tensor]:
@@ -148,6 +163,8 @@ def alike(tensors: list[Tensor]) -> list[Tensor]:
 
 def known(value: Scalar) -> int:
     """An entry of an integer tensor, which must not be the length of a dynamic batch."""
+    if isinstance(value, Varying):
+        raise mixes_rows()
     if value is DYNAMIC:
         raise InputError("it computes with the size of the batch. Export with a fixed batch of 1")
     return int(value)

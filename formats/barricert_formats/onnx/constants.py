@@ -4,8 +4,22 @@ from fractions import Fraction
 
 from barricert_formats.errors import InputError
 from barricert_formats.model.builder import ONE, ZERO
-from barricert_formats.onnx.call import Call, Operator, known, require
-from barricert_formats.onnx.tensor import DYNAMIC, INTEGERS, REALS, Scalar, Tensor, Type, element_type, size
+from barricert_formats.onnx.call import Call, Operator, alike, known, require
+from barricert_formats.onnx.tensor import (
+    DYNAMIC,
+    INTEGERS,
+    REALS,
+    ROW,
+    Batch,
+    Infinite,
+    Scalar,
+    Tensor,
+    Type,
+    batch_axis,
+    element_type,
+    mixes_rows,
+    size,
+)
 
 
 def _constant(call: Call) -> Tensor:
@@ -13,7 +27,7 @@ def _constant(call: Call) -> Tensor:
         return call.stored("value")
     if call.opset >= 12:
         if call.given("value_float"):
-            return Tensor(Type.FLOAT, (), [call.number("value_float", 0)])
+            return Tensor(Type.FLOAT, (), [call.number("value_float", 0, infinite=True)])
         if call.given("value_int"):
             return Tensor(Type.INT64, (), [call.integer("value_int")])
         if call.given("value_floats"):
@@ -39,7 +53,33 @@ def _shape(call: Call) -> Tensor:
     return Tensor(Type.INT64, (len(lengths),), lengths)
 
 
-def _dropout(call: Call) -> list[Tensor]:
+def _range(call: Call) -> Tensor:
+    """Of whole numbers only, since runtimes round the others. Counting up to the batch gives each row its index."""
+    limits = alike([call.tensor(index) for index in range(3)])
+    require(all(limit.shape in ((), (1,)) for limit in limits), "its inputs are not scalars")
+    kind, (start, end, step) = limits[0].type, [cast(limit, Type.INT64).values[0] for limit in limits]
+    require(known(step), "its step is zero")
+    if isinstance(end, Batch) and (known(start), step) == (0, 1):
+        return Tensor(kind, (end,), [ROW])
+    count = size((max(0, -((known(start) - known(end)) // known(step))),))
+    whole = Tensor(Type.INT64, (count,), range(known(start), known(end), known(step)))
+    call.spend(4 * count)
+    require(list(cast(cast(whole, kind), Type.INT64).values) == list(whole.values), "its values would be rounded")
+    return cast(whole, kind)
+
+
+def _eye(call: Call) -> Tensor:
+    x, diagonal = call.tensor(0), call.integer("k", 0)
+    require(len(x.shape) == 2, "its input is no matrix")
+    if batch_axis(x.shape) is not None:
+        raise mixes_rows()
+    call.spend(4 * len(x.values))
+    ones = [int(at % x.shape[1] - at // x.shape[1] == diagonal) for at in range(len(x.values))]
+    return cast(Tensor(Type.INT64, x.shape, ones), element_type(call.integer("dtype", x.type)))
+
+
+def _dropout(call: Call) -> list[Tensor | None]:
+    """Before opset 12 ONNX does not say what the mask holds."""
     x = call.real(0)
     if call.opset >= 12:
         call.integer("seed", 0)
@@ -51,7 +91,7 @@ def _dropout(call: Call) -> list[Tensor]:
         training = call.opset < 7 and not call.flag("is_test")
     if training:
         raise InputError("it is in training mode. Call model.eval() before exporting")
-    return [x, Tensor(Type.BOOL, x.shape, [ONE] * len(x.values))] if call.opset >= 12 else [x]
+    return [x, Tensor(Type.BOOL, x.shape, [ONE] * len(x.values)) if call.opset >= 12 else None]
 
 
 def _cast(call: Call, to: Type) -> Tensor:
@@ -81,6 +121,9 @@ def cast(tensor: Tensor, to: Type) -> Tensor:
 def _convert(value: Scalar, to: Type) -> Scalar:
     if value is DYNAMIC and to in (Type.INT32, Type.INT64):
         return value
+    if isinstance(value, Infinite):
+        require(to in REALS, f"it casts an infinity to {to.name}")
+        return value
     number = Fraction(known(value)) if isinstance(value, int) else value
     if to == Type.BOOL:
         return ONE if number else ZERO
@@ -105,8 +148,10 @@ OPERATORS = {
     "Constant": Operator(_constant),
     "ConstantOfShape": Operator(_constant_of_shape, since=9),
     "Shape": Operator(_shape),
-    "Identity": Operator(lambda call: call.tensor(0)),
+    "Identity": Operator(lambda call: call.tensor(0), infinite=True),
+    "Range": Operator(_range, since=11),
+    "EyeLike": Operator(_eye, since=9),
     "Dropout": Operator(_dropout),
-    "Cast": Operator(lambda call: _cast(call, element_type(call.integer("to")))),
-    "CastLike": Operator(lambda call: _cast(call, call.tensor(1).type), since=15),
+    "Cast": Operator(lambda call: _cast(call, element_type(call.integer("to"))), infinite=True),
+    "CastLike": Operator(lambda call: _cast(call, call.tensor(1).type), since=15, infinite=True),
 }

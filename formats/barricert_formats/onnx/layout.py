@@ -50,6 +50,8 @@ def _reshape(call: Call) -> Tensor:
     if -1 in lengths:
         require(lengths.count(-1) == 1 and 0 not in lengths, "its -1 has no single meaning")
         lengths[lengths.index(-1)] = prod(x.shape) // -prod(lengths)
+    if call.last and batch_axis(x.shape) == 0 and lengths in ([prod(x.shape)], [prod(x.shape), 1]):
+        return x  # scikit-learn ends by stacking each row's outputs in one column, which keeps their order
     return _reshaped(x, lengths)
 
 
@@ -109,7 +111,7 @@ def _tile(call: Call) -> Tensor:
     return select(x, tuple(shape), axes)
 
 
-def _free_axis(x: Tensor, axis: int) -> int:
+def free_axis(x: Tensor, axis: int) -> int:
     """An axis along which entries may be picked, which the batch axis is not."""
     axis = axis_of(axis, len(x.shape))
     if axis == batch_axis(x.shape):
@@ -121,7 +123,7 @@ def _replaced(shape: Shape, axis: int, *lengths: int) -> Shape:
     return (*shape[:axis], *lengths, *shape[axis + 1 :])
 
 
-def _take(x: Tensor, axis: int, indices: Sequence[int], lengths: Shape) -> Tensor:
+def take(x: Tensor, axis: int, indices: Sequence[int], lengths: Shape) -> Tensor:
     axes = offsets(x.shape)
     axes[axis] = [axes[axis][index] for index in indices]
     return select(x, _replaced(x.shape, axis, *lengths), axes)
@@ -129,9 +131,9 @@ def _take(x: Tensor, axis: int, indices: Sequence[int], lengths: Shape) -> Tenso
 
 def _gather(call: Call) -> Tensor:
     x, indices = call.tensor(0), call.indices(1)
-    axis = _free_axis(x, call.integer("axis", 0))
+    axis = free_axis(x, call.integer("axis", 0))
     require(all(-x.shape[axis] <= index < x.shape[axis] for index in indices), "an index is out of range")
-    return _take(x, axis, indices, call.tensor(1).shape)
+    return take(x, axis, indices, call.tensor(1).shape)
 
 
 def _slice(call: Call) -> Tensor:
@@ -154,13 +156,13 @@ def _slice(call: Call) -> Tensor:
         last = length if step > 0 else length - 1
         indices = range(min(max(start, 0), last), min(max(end, 0 if step > 0 else -1), last), step)
         call.spend(len(x.values))
-        x = _take(x, axis, indices, (len(indices),))
+        x = take(x, axis, indices, (len(indices),))
     return x
 
 
 def _split(call: Call) -> list[Tensor]:
     x, count = call.tensor(0), call.outputs
-    axis = _free_axis(x, call.integer("axis", 0))
+    axis = free_axis(x, call.integer("axis", 0))
     total = x.shape[axis]
     lengths = call.integers("split") if call.opset < 13 else call.indices(1) if call.has(1) else None
     if lengths is None and call.opset >= 18:  # the last part may be shorter
@@ -170,13 +172,13 @@ def _split(call: Call) -> list[Tensor]:
     elif lengths is None:
         lengths = [total // count] * count
     require(len(lengths) == count and sum(lengths) == total and min(lengths) >= 0, "its parts do not add up")
-    return [_take(x, axis, range(end - n, end), (n,)) for n, end in zip(lengths, accumulate(lengths))]
+    return [take(x, axis, range(end - n, end), (n,)) for n, end in zip(lengths, accumulate(lengths))]
 
 
 def _concat(call: Call) -> Tensor:
     parts = alike([call.tensor(index) for index in range(max(call.inputs, 1))])
     axis = axis_of(call.integer("axis"), len(parts[0].shape))
-    frames = [_replaced(part.shape, _free_axis(part, axis), 1) for part in parts]
+    frames = [_replaced(part.shape, free_axis(part, axis), 1) for part in parts]
     require(len(set(frames)) == 1, "its inputs differ in shape")
     frame = common_shape(frames)
     shape = _replaced(frame, axis, sum(part.shape[axis] for part in parts))
@@ -186,12 +188,12 @@ def _concat(call: Call) -> Tensor:
 
 
 OPERATORS = {
-    "Reshape": Operator(_reshape),
+    "Reshape": Operator(_reshape, infinite=True),
     "Flatten": Operator(_flatten),
-    "Squeeze": Operator(_squeeze),
-    "Unsqueeze": Operator(_unsqueeze),
+    "Squeeze": Operator(_squeeze, infinite=True),
+    "Unsqueeze": Operator(_unsqueeze, infinite=True),
     "Transpose": Operator(_transpose),
-    "Expand": Operator(_expand, since=8),
+    "Expand": Operator(_expand, since=8, infinite=True),
     "Tile": Operator(_tile),
     "Gather": Operator(_gather),
     "Slice": Operator(_slice),

@@ -1,4 +1,4 @@
-"""Operators that sum products: MatMul, Gemm, Conv and Einsum."""
+"""Operators that sum products: MatMul, Gemm, Conv, Einsum and LinearRegressor."""
 
 import re
 from collections.abc import Sequence
@@ -7,11 +7,13 @@ from functools import reduce
 from barricert_formats.errors import InputError
 from barricert_formats.model.builder import ZERO
 from barricert_formats.onnx.call import Call, Operator, require
+from barricert_formats.onnx.constants import cast
 from barricert_formats.onnx.tensor import (
     Batch,
     Scalar,
     Shape,
     Tensor,
+    Type,
     batch_axis,
     chunks,
     common_shape,
@@ -78,6 +80,17 @@ def _gemm(call: Call) -> Tensor:
     result = _product(call, a, b)
     bias = stretch(bias or Tensor(a.type, (), [ZERO]), result.shape)
     return call.map(lambda x, offset: call.scalars.multiply(alpha, x, offset), result, bias)
+
+
+def _regressor(call: Call) -> Tensor:
+    """x W' + b, whose type is always float32. A vector counts as one row."""
+    x = cast(call.real(0), Type.FLOAT)
+    weights, bias, targets = call.numbers("coefficients"), call.numbers("intercepts"), call.integer("targets", 1)
+    call.text("post_transform", ["NONE"])
+    require(len(x.shape) in (1, 2) and targets > 0, "it takes rows of features, and has at least one target")
+    require(len(weights) == targets * x.shape[-1] and len(bias) in (0, targets), "its coefficients do not fit")
+    rows, matrix = Tensor(x.type, (1, *x.shape)[-2:], x.values), Tensor(x.type, (targets, x.shape[-1]), weights)
+    return _product(call, rows, matrix, Tensor(x.type, (targets,), bias) if bias else None)
 
 
 def _conv(call: Call) -> Tensor:
@@ -164,3 +177,4 @@ OPERATORS = {
     "Conv": Operator(_conv),
     "Einsum": Operator(_einsum, since=12),
 }
+ML_OPERATORS = {"LinearRegressor": Operator(_regressor)}

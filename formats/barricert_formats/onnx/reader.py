@@ -3,27 +3,38 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from hashlib import sha256
+from math import inf
 from pathlib import Path
 from typing import Any
 
 from barricert_formats import limits
 from barricert_formats.binary_file import read_file
 from barricert_formats.errors import InputError
-from barricert_formats.model.graph import Affine, Apply, Network, Node, Product, needed
-from barricert_formats.onnx import activations, arithmetic, constants, layout, linear, statistics
+from barricert_formats.model.graph import Network, pruned
+from barricert_formats.onnx import activations, arithmetic, constants, indexing, layout, linear, statistics
 from barricert_formats.onnx.call import Call, Operator, require
 from barricert_formats.onnx.protobuf import decode, quoted
 from barricert_formats.onnx.scalars import Scalars
-from barricert_formats.onnx.stored import fold_external_data, read_tensor
-from barricert_formats.onnx.tensor import DYNAMIC, REALS, Batch, Tensor, batch_axis, element_type, mixes_rows, size
+from barricert_formats.onnx.stored import fold_external_data, not_real, read_tensor
+from barricert_formats.onnx.tensor import (
+    DYNAMIC,
+    REALS,
+    Batch,
+    Infinite,
+    Tensor,
+    batch_axis,
+    element_type,
+    mixes_rows,
+    size,
+)
 
 OPERATORS: dict[str, dict[str, Operator]] = {
     "ai.onnx": {
         name: operator
-        for module in (activations, arithmetic, constants, layout, linear, statistics)
+        for module in (activations, arithmetic, constants, indexing, layout, linear, statistics)
         for name, operator in module.OPERATORS.items()
     },
-    "ai.onnx.ml": statistics.ML_OPERATORS,
+    "ai.onnx.ml": indexing.ML_OPERATORS | linear.ML_OPERATORS | statistics.ML_OPERATORS,
 }
 # The opsets whose meaning the operators follow. A later one may change it, so it is refused until it has been read.
 OPSETS = {"ai.onnx": range(6, 30), "ai.onnx.ml": range(1, 6)}
@@ -35,16 +46,19 @@ def read_network(path: Path) -> Network:
     return parse_network(data, str(path), path.parent)
 
 
-def parse_network(data: bytes, source: str, folder: Path | None = None) -> Network:
-    """Messages call the model `source`. Its external data is read from the folder, and refused if there is none."""
+def parse_network(data: bytes, source: str, folder: Path | None = None, output: str | None = None) -> Network:
+    """Messages call the model `source`. Its external data is read from the folder, and refused if there is none.
+
+    With the name of an `output`, only the nodes that it needs are read.
+    """
     with _at(source):
         model = decode(data)
         digest = sha256(data)
         for external in fold_external_data(model.graph, folder):
             digest.update(external)
         scalars = Scalars()
-        inputs, outputs = _lower(model, scalars)
-        return _pruned(scalars.builder.nodes, inputs, outputs, digest.hexdigest())
+        inputs, outputs = _lower(model, scalars, output)
+        return pruned(scalars.builder.nodes, inputs, outputs, digest.hexdigest())
 
 
 def self_contained(path: Path) -> bytes:
@@ -63,7 +77,7 @@ def _at(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def _lower(model: Any, scalars: Scalars) -> tuple[int, list[int]]:
+def _lower(model: Any, scalars: Scalars, wanted: str | None) -> tuple[int, list[int]]:
     """The number of inputs, which are the builder's first nodes, and the outputs."""
     graph = model.graph
     if len(graph.node) + len(graph.initializer) > limits.NETWORK_NODES:
@@ -72,27 +86,30 @@ def _lower(model: Any, scalars: Scalars) -> tuple[int, list[int]]:
         raise InputError("sparse weights are not supported. Store them densely")
     opsets = _opsets(model)
     functions = {(function.domain or "ai.onnx", function.name) for function in model.functions}
-    tensors: dict[str, Tensor] = {}
+    tensors = _Tensors()
     for proto in graph.initializer:
         with _at(f"tensor {quoted(proto.name)}"):
-            _define(tensors, proto.name, read_tensor(proto))
-    state = _only("input", [value for value in graph.input if value.name not in tensors])
+            tensors.define(proto.name, read_tensor(proto))
+    name = _output(graph, wanted)
+    used = _used(graph, name)
+    state = _state(graph)
     with _at(f"input {quoted(state.name)}"):
-        _define(tensors, state.name, _input(state, scalars))
+        states = _input(state, scalars)
+        tensors.define(state.name, states)
     for index, node in enumerate(graph.node, 1):
         try:
-            _run(node, _operator(node, opsets, functions), tensors, scalars)
+            if wanted is None or used.intersection(node.output):
+                _run(node, _operator(node, opsets, functions), tensors, scalars, name)
         except InputError as error:
-            name = quoted(node.name) if node.name else f"{index} of {len(graph.node)}"
-            raise InputError(f"node {name} ({quoted(node.op_type).strip(chr(39))}): {error}") from None
-    name = _only("output", graph.output).name
+            label = quoted(node.name) if node.name else f"{index} of {len(graph.node)}"
+            raise InputError(f"node {label} ({quoted(node.op_type).strip(chr(39))}): {error}") from None
     with _at(f"output {quoted(name)}"):
-        output = _lookup(tensors, name)
+        output = tensors.get(name)
         require(output.type in REALS, f"it is {output.type.name}, not floating point")
         require(output.values, "it is empty")
-        if (batch_axis(output.shape) is None) != (batch_axis(tensors[state.name].shape) is None):
+        if (batch_axis(output.shape) is None) != (batch_axis(states.shape) is None):
             raise mixes_rows()
-        return len(tensors[state.name].values), [scalars.node(value) for value in output.values]
+        return len(states.values), [scalars.node(value) for value in output.values]
 
 
 def _opsets(model: Any) -> dict[str, int]:
@@ -103,11 +120,43 @@ def _opsets(model: Any) -> dict[str, int]:
     return opsets
 
 
-def _only(kind: str, values: Sequence[Any]) -> Any:
-    if len(values) != 1:
-        listed = "".join(f", {quoted(value.name)}" for value in values[:5])
-        raise InputError(f"the graph has {len(values)} {kind}s{listed}. Export it with all {kind}s in one tensor")
-    return values[0]
+def _output(graph: Any, wanted: str | None) -> str:
+    names = [value.name for value in graph.output]
+    if wanted is None and len(names) != 1:
+        raise InputError(
+            f"the graph has {_counted('output', names)}. Export it with all outputs in one tensor, "
+            "or for a controller name the one to use with the key onnx_output"
+        )
+    if wanted is not None and wanted not in names:
+        raise InputError(f"onnx_output is {quoted(wanted)}, but the graph has {_counted('output', names)}. Name one")
+    return names[0] if wanted is None else wanted
+
+
+def _used(graph: Any, output: str) -> set[str]:
+    """The names of the output and of all that it is computed from."""
+    used = {output}
+    for node in reversed(graph.node):
+        if used.intersection(node.output):
+            used.update(filter(None, node.input))
+    return used
+
+
+def _state(graph: Any) -> Any:
+    stored = {proto.name for proto in graph.initializer}
+    inputs = [value for value in graph.input if value.name not in stored]
+    if len(inputs) == 1:
+        return inputs[0]
+    mend = "Export it with all inputs in one tensor"
+    if any(str(value.name).endswith("/Sub/y:0") for value in inputs):
+        mend = (
+            "TensorFlow left the mean of a Normalization layer out of the file. "
+            "Export with KERAS_BACKEND=torch, or use Rescaling(1/std, -mean/std) in its place"
+        )
+    raise InputError(f"the graph has {_counted('input', [value.name for value in inputs])}. {mend}")
+
+
+def _counted(kind: str, names: Sequence[str]) -> str:
+    return f"{len(names)} {kind}{'s' * (len(names) != 1)}" + "".join(f", {quoted(name)}" for name in names[:10])
 
 
 def _input(value: Any, scalars: Scalars) -> Tensor:
@@ -144,45 +193,41 @@ def _operator(node: Any, opsets: dict[str, int], functions: set[tuple[str, str]]
     return operator, opset
 
 
-def _run(node: Any, known: tuple[Operator, int], tensors: dict[str, Tensor], scalars: Scalars) -> None:
+class _Tensors:
+    """The tensors that are defined so far, by name."""
+
+    def __init__(self) -> None:
+        self._tensors: dict[str, Tensor] = {}
+        self._infinities: dict[str, float] = {}
+
+    def define(self, name: str, tensor: Tensor) -> None:
+        require(name and name not in self._tensors, f"the name {quoted(name)} is empty or defined twice")
+        self._tensors[name] = tensor
+        if Infinite in map(type, tensor.values):
+            self._infinities[name] = inf * next(value for value in tensor.values if type(value) is Infinite)
+
+    def get(self, name: str, infinite: bool = False) -> Tensor:
+        if name not in self._tensors:
+            raise InputError(f"nothing before it defines {quoted(name)}. Export the network again, with its weights")
+        if name in self._infinities and not infinite:
+            raise InputError(f"tensor {quoted(name)}: {not_real(self._infinities[name])}")
+        return self._tensors[name]
+
+
+def _run(node: Any, known: tuple[Operator, int], tensors: _Tensors, scalars: Scalars, output: str) -> None:
     operator, opset = known
     names = list(node.output)
     require(names, "it has no output")
     scalars.builder.spend(16 * (len(node.input) + len(names)))
-    call = Call(node, [_lookup(tensors, name) if name else None for name in node.input], opset, scalars)
+    inputs = [tensors.get(name, operator.infinite) if name else None for name in node.input]
+    call = Call(node, inputs, opset, scalars, last=names[0] == output)
     lowered = operator.lower(call)
     call.finish()
-    results = lowered if isinstance(lowered, list) else [lowered]
+    results = [lowered] if isinstance(lowered, Tensor) else lowered
     if any(names[len(results) :]):
         raise InputError(f"it has {len(names)} outputs, and only {len(results)} is supported. Export without the rest")
     for name, result in zip(names, results):
-        call.spend(size(result.shape))
-        if name:
-            _define(tensors, name, result)
-
-
-def _define(tensors: dict[str, Tensor], name: str, tensor: Tensor) -> None:
-    require(name and name not in tensors, f"the name {quoted(name)} is empty or defined twice")
-    tensors[name] = tensor
-
-
-def _lookup(tensors: dict[str, Tensor], name: str) -> Tensor:
-    if name not in tensors:
-        raise InputError(f"nothing before it defines {quoted(name)}. Export the network again, with its weights")
-    return tensors[name]
-
-
-def _pruned(nodes: Sequence[Node], inputs: int, outputs: Sequence[int], digest: str) -> Network:
-    """The network of the inputs and of the nodes that the outputs need."""
-    moved = {old: new for new, old in enumerate(needed(nodes, [*range(inputs), *outputs]))}
-    graph = []
-    for old in moved:
-        node = nodes[old]
-        if isinstance(node, Affine):
-            node = Affine(tuple([moved[source] for source in node.sources]), node.weights, node.offset)
-        elif isinstance(node, Product):
-            node = Product(moved[node.left], moved[node.right])
-        elif isinstance(node, Apply):
-            node = Apply(node.function, moved[node.argument])
-        graph.append(node)
-    return Network(tuple(graph), inputs, tuple(moved[output] for output in outputs), digest)
+        if result:
+            call.spend(size(result.shape))
+            if name:
+                tensors.define(name, result)

@@ -7,7 +7,7 @@ from barricert_formats import limits
 from barricert_formats.errors import InputError
 from barricert_formats.model.builder import ONE, ZERO, Builder, Rational
 from barricert_formats.model.graph import Affine, Apply
-from barricert_formats.onnx.tensor import Scalar
+from barricert_formats.onnx.tensor import Infinite, Scalar
 
 _NODE_COST = 6  # making a node takes about as long as adding this many terms to a sum
 _FAR = 2**20
@@ -108,13 +108,21 @@ class Scalars:
 
     def maximum(self, a: Scalar, b: Scalar) -> Scalar:
         """max(a, b) = b + relu(a - b)."""
+        if Infinite in (type(a), type(b)):
+            return _beside_infinity(1, a, b)
         a, b = _ordered(a, b)
         return self.add(b, self.apply("relu", self.subtract(a, b)))
 
     def minimum(self, a: Scalar, b: Scalar) -> Scalar:
         """min(a, b) = b - relu(b - a)."""
+        if Infinite in (type(a), type(b)):
+            return _beside_infinity(-1, a, b)
         a, b = _ordered(a, b)
         return self.subtract(b, self.apply("relu", self.subtract(b, a)))
+
+    def log_sum_exp(self, a: Scalar, b: Scalar) -> Scalar:
+        """log(exp a + exp b) = a + softplus(b - a), in which nothing overflows."""
+        return self.add(a, self.apply("softplus", self.subtract(b, a)))
 
     def choose(self, condition: Scalar, a: Scalar, b: Scalar) -> Scalar:
         """b + condition * (a - b), for a condition that is 0 or 1 where it is defined."""
@@ -134,6 +142,12 @@ class Scalars:
     def _scalar(self, position: int) -> Scalar:
         value = self.builder.value(position)
         return position if value is None else value
+
+
+def _beside_infinity(sign: int, a: Scalar, b: Scalar) -> Scalar:
+    """The larger of two, or for a sign of -1 the smaller, where one is infinite."""
+    infinite, other = (a, b) if type(a) is Infinite else (b, a)
+    return infinite if infinite == sign else other
 
 
 def _ordered(a: Scalar, b: Scalar) -> tuple[Scalar, Scalar]:

@@ -12,7 +12,7 @@ from barricert_formats import limits
 from barricert_formats.binary_file import read_file
 from barricert_formats.errors import InputError
 from barricert_formats.onnx.protobuf import quoted
-from barricert_formats.onnx.tensor import INTEGERS, Scalar, Tensor, Type, element_type, size
+from barricert_formats.onnx.tensor import INTEGERS, Infinite, Scalar, Tensor, Type, element_type, size
 
 # For each type, its struct code in raw data, and the field that holds it otherwise.
 _LAYOUTS = {
@@ -32,9 +32,15 @@ _DATA |= {"external_data", "segment"}
 _EXTERNAL = 1
 
 
-def exact(value: float) -> Fraction:
+def not_real(value: float) -> InputError:
+    return InputError(f"it holds {value}, which is no real number. Training may have diverged: mend the weights")
+
+
+def exact(value: float, infinite: bool = False) -> Fraction:
     if not math.isfinite(value):
-        raise InputError(f"it holds {value}, which is no real number. Training may have diverged: mend the weights")
+        if math.isnan(value) or not infinite:
+            raise not_real(value)
+        return Infinite(1 if value > 0 else -1)
     return Fraction(*value.as_integer_ratio())
 
 
@@ -64,7 +70,7 @@ def _values(kind: Type, numbers: Sequence[Any]) -> Sequence[Scalar]:
         numbers = [struct.unpack("<e", bits.to_bytes(2, "little"))[0] for bits in numbers]
     elif kind == Type.BFLOAT16:
         numbers = [struct.unpack("<f", (bits << 16).to_bytes(4, "little"))[0] for bits in numbers]
-    return [exact(number) for number in numbers]
+    return [exact(number, infinite=True) for number in numbers]
 
 
 def _data_fields(proto: Any) -> set[str]:

@@ -53,6 +53,17 @@ class Batch(int):
 DYNAMIC = Batch(2**61 - 1)
 
 
+class Varying(int):
+    """An integer that differs from row to row of the batch. It stands only in a tensor with a batch axis."""
+
+
+ROW, COMPUTED = Varying(-1), Varying(-2)  # the row's own index, and whatever is computed from it
+
+
+class Infinite(Fraction):
+    """An infinite constant, with its sign for a value. Only an operator that is marked `infinite` ever gets one."""
+
+
 @dataclass(frozen=True, slots=True)
 class Tensor:
     type: Type
