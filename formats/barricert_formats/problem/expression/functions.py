@@ -3,7 +3,7 @@
 from functools import reduce
 
 from barricert_formats.errors import InputError
-from barricert_formats.model.builder import HALF, Builder
+from barricert_formats.model.builder import HALF, ZERO, Builder
 from barricert_formats.model.graph import SWITCH
 
 
@@ -36,7 +36,7 @@ def _half_angle(builder: Builder, opposite: int, adjacent: int, hypotenuse: int)
 
 
 def _asin(builder: Builder, x: int) -> int:
-    if abs(builder.value(x) or 0) > 1:
+    if abs(builder.value(x) or ZERO) > 1:
         raise InputError("a constant outside [-1, 1] is under asin or acos. Check the numbers and parameters in it")
     cosine = builder.apply("sqrt", builder.scale(-1, builder.multiply(x, x), 1))
     return _half_angle(builder, x, cosine, builder.constant(1))
