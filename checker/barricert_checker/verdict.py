@@ -85,7 +85,7 @@ def annotated(result: Result, problem: Problem, notes: list[str], certificate: C
     """The result with these warnings too, and one more if its scope leaves out what the system really does."""
     warnings = [*notes, *result.warnings]
     if result.scope == "while-in-domain":
-        from barricert_checker.simulation.trajectories import leaving_warning
+        from barricert_checker.simulation.escape import leaving_warning
 
         warnings += filter(None, [leaving_warning(problem)])
     return replace(result, horizon=_horizon(problem), warnings=tuple(dict.fromkeys(warnings)))

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from barricert_checker.simulation.system import System
-from barricert_checker.simulation.trajectories import leaving_warning, simulate
+from barricert_checker.simulation import System, find_escape, simulate
 from small_problems import problem
 
 STILL = {"x": "0", "y": "0"}
@@ -73,6 +72,6 @@ def test_all_three_equilibria_of_a_double_well_are_found():
         ({"x": "1.5 - x", "y": "1.5 - y"}, {"domain": 'x = [-2, 2]\ny = [-2, 2]\nwhere = "x^2 + y^2 <= 4"'}, True),
     ],
 )
-def test_the_warning_comes_exactly_when_trajectories_leave(dynamics, extras, leaves):
-    warning = leaving_warning(problem(dynamics, "ball = { center = [0.5, 0.5], radius = 0.1 }", FAR, **extras))
-    assert (warning is not None) == leaves
+def test_an_escape_is_found_exactly_when_trajectories_leave(dynamics, extras, leaves):
+    escape = find_escape(problem(dynamics, "ball = { center = [0.5, 0.5], radius = 0.1 }", FAR, **extras))
+    assert (escape is not None) == leaves

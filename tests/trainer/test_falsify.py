@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from barricert_checker.simulation.system import System
-from barricert_checker.simulation.trajectories import simulate
+from barricert_checker.simulation import System, simulate
 from barricert_formats.problem.reader import read_problem
 from barricert_trainer.simulation.approach import Approach, distance_to
 from barricert_trainer.simulation.falsify import falsify
@@ -169,5 +168,5 @@ def test_a_trajectory_that_rests_on_a_line_of_equilibria_can_still_be_steered():
     system = System(problem({"x": "y - x", "y": "x - y"}, START, 'where = "y >= 1.5"'))
     steps = simulate(system, np.array([[0.0, 0.05]]), steps=200)
     approach = Approach(steps, 0.7, steps.time[-1] + steps.duration[-1], steps.end[-1])
-    starts, _ = variants(system, np.random.default_rng(0), approach, distance_to(system.unsafe))
+    starts, *_ = variants(system, np.random.default_rng(0), approach, distance_to(system, system.unsafe))
     assert steps.duration.max() > 1e9 and [0.1, 0.1] in starts.tolist()

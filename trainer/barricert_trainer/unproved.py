@@ -44,21 +44,26 @@ def record_attempt(run: Run) -> Outcome:
 def _explanation(run: Run) -> str:
     from barricert_trainer.diagnosis.findings import diagnose
 
-    if run.tube is not None and run.tube.reason:
-        return run.tube.reason
     run.say("looking for the cause")
     timed_out = f"no barrier was proved within {run.options.time_limit:g} s."
-    lines = ["training ended with no barrier proved." if run.ended_early else timed_out]
+    first = "training ended with no barrier proved." if run.ended_early else timed_out
+    rest = controller = None
     with suppress(Overrun), interrupt_after(2 * _GLANCE + GRACE):
-        if objection := run.objection or _objection(run):
-            lines.append(f"The best candidate failed: {objection.rstrip('.')}.")
-        lines.append(diagnose(run.problem, run.options.seed, monotonic() + _GLANCE))
-    return "\n".join(lines)
+        if run.tube is not None and run.tube.reason:  # the findings give the advice
+            first = run.tube.reason.partition(". Try")[0].rstrip(".") + "."
+        elif objection := run.objection or _objection(run):
+            rest = f"The best candidate failed: {objection.rstrip('.')}."
+        if run.best and run.best.controller:
+            with suppress(InputError):  # its weights diverged
+                controller = parse_network(run.best.controller, CONTROLLER)
+        seed, all_time, deadline = run.options.seed, run.options.all_time, monotonic() + _GLANCE
+        rest = diagnose(run.problem, seed, deadline, all_time=all_time, controller=controller, objection=rest)
+    return f"{first}\n{rest}" if rest else first
 
 
 def _objection(run: Run) -> str | None:
     """Which condition the best candidate breaks, and where."""
-    from barricert_trainer.simulation.trajectory import named
+    from barricert_checker.simulation import named
 
     if run.best is None:
         return None

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from barricert_checker.simulation.surfaces import TINY, Ball, Surface, Zonotope, cube, norms, pattern
+from barricert_checker.simulation.surfaces import TINY, Ball, Surface, Times, Zonotope, cube, far, norms, pattern
 
 _PROJECTION_STEPS = 200
 
@@ -20,13 +20,18 @@ class Shape:
     tolerance: float  # the distance that rounding alone can account for
     surfaces: tuple[Surface, ...] = ()
     body: Ball | Zonotope | None = None  # the surface from which samples are drawn, if not the box
+    center: np.ndarray | float = 0.0  # near which samples are drawn, on a side where the box has no end
+    mode: int | None = None  # the only one in which the set lies
 
-    def violation(self, x: np.ndarray) -> np.ndarray:
-        """[batch, n] to [batch]: at most 0 inside, and roughly the distance to the boundary."""
+    def violation(self, x: np.ndarray, time: Times = None, mode: np.ndarray | int | None = None) -> np.ndarray:
+        """[batch, n] to [batch]: at most 0 inside, and roughly the distance to the boundary.
+
+        With no time or no mode, that is at a time or in a mode at which the set exists. At any other it is far away.
+        """
         worst = (np.maximum(self.low - x, x - self.high) / self.unit).max(axis=1)
         for surface in self.surfaces:
-            worst = np.maximum(worst, surface.planes(x)[0].max(axis=1))
-        return worst
+            worst = np.maximum(worst, surface.planes(x, time)[0].max(axis=1))
+        return worst if mode is None or self.mode is None else np.where(mode == self.mode, worst, far(self.unit))
 
     def contains(self, x: np.ndarray) -> np.ndarray:
         """Membership, up to rounding."""
@@ -61,7 +66,8 @@ class Shape:
 
     def uniform(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Uniform points of the box, which need not lie in the set."""
-        return self.low + (self.high - self.low) * rng.random((count, len(self.unit)))
+        low, high = self._window
+        return low + (high - low) * rng.random((count, len(self.unit)))
 
     def project(self, points: np.ndarray, depth: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """Move each point into the set, and `depth` within its surfaces, by Gauss-Newton steps. Say which arrived."""
@@ -94,7 +100,8 @@ class Shape:
         if self.body is not None:
             return self.body.sample(rng, count)
         share = (1 + cube(rng, count, len(self.unit))) / 2
-        return np.minimum(np.maximum(self.low * (1 - share) + self.high * share, self.low), self.high)
+        low, high = self._window
+        return np.minimum(np.maximum(low * (1 - share) + high * share, low), high)
 
     def _correction(self, x: np.ndarray, distance: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """The shortest move that undoes all distances at once, by conjugate gradients, without leaving the box."""
@@ -122,6 +129,12 @@ class Shape:
                 size, previous = norms(slope) ** 2, size
                 direction = slope + size / (previous + TINY) * direction
         return move
+
+    @cached_property
+    def _window(self) -> tuple[np.ndarray, np.ndarray]:
+        """The box, with ends where it has none."""
+        low = np.where(np.isinf(self.low), np.minimum(self.center, self.high) - self.unit, self.low)
+        return low, np.where(np.isinf(self.high), np.maximum(self.center, self.low) + self.unit, self.high)
 
     @cached_property
     def _pattern(self) -> tuple[np.ndarray, ...]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import combinations
 from math import comb
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,8 +15,12 @@ from barricert_checker.kernel.claims.gradient import gradient
 from barricert_checker.search.layers import Program, compile_graph
 from barricert_formats.model.builder import Builder
 from barricert_formats.model.graph import Graph, Input, needed
+from barricert_formats.model.problem import Region
+
+Times = np.ndarray | float | None
 
 TINY = 1e-300
+_STRICT = 1000  # times what rounding can do: how far within a strict inequality a point must lie
 _MOST_FACETS = 2000
 
 
@@ -25,7 +29,7 @@ class Surface(Protocol):
     def supports(self) -> Sequence[np.ndarray]:
         """For each plane, the states in which its normal may be other than zero."""
 
-    def planes(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def planes(self, x: np.ndarray, time: Times = None) -> tuple[np.ndarray, np.ndarray]:
         """How far each point lies beyond each plane, [batch, planes], and the unit normals' entries side by side."""
 
 
@@ -34,7 +38,7 @@ class Ball:
         self.center, self.radius, self.unit = center, radius, unit
         self.supports = [np.arange(len(center))]
 
-    def planes(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def planes(self, x: np.ndarray, time: Times = None) -> tuple[np.ndarray, np.ndarray]:
         offset = x - self.center
         length = norms(offset)
         normal = np.where(length > 0, offset / (length + TINY), 1 / np.sqrt(len(self.unit))) * self.unit
@@ -55,7 +59,7 @@ class Zonotope:
         self.center, self.generators, self.unit, self.tolerance = center, generators, unit, tolerance
         self.supports = [np.arange(len(center))] * 2
 
-    def planes(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def planes(self, x: np.ndarray, time: Times = None) -> tuple[np.ndarray, np.ndarray]:
         _, sizes, span = self._axes
         offset = (x - self.center) / self.unit
         within = offset @ span.T
@@ -118,42 +122,78 @@ class Zonotope:
         return np.where(excess > 0, np.maximum(gap, excess), excess)[:, None], normal
 
 
+class Clock(NamedTuple):
+    index: int  # among the graph's inputs
+    moments: tuple[float, ...]  # from 0 to the horizon, with those at which a set may come or go
+
+
 class Constraints:
-    """`where`: inequalities g <= 0 and equalities h = 0, at the first-order distance g / |grad g|."""
+    """`where`: inequalities g <= 0 and equalities h = 0, at the first-order distance g / |grad g|.
 
-    def __init__(
-        self, graph: Graph, inequalities: Sequence[int], equalities: Sequence[int], unit: np.ndarray, tolerance: float
-    ) -> None:
-        self.graph, self.outputs, self.unit, self.tolerance = graph, (*inequalities, *equalities), unit, tolerance
-        self.inequalities = len(inequalities)
-        self.far = 2 + 2 * np.sqrt(len(unit))  # beyond any two points of the domain
-        self.supports = [np.array(inputs_of(graph, output) or [0]) for output in self.outputs]
+    A condition on the clock alone is no matter of distance: it is met far inside, or missed by far.
+    """
+
+    def __init__(self, graph: Graph, region: Region, unit: np.ndarray, tolerance: float, clock: Clock | None) -> None:
+        self.graph, self.unit, self.tolerance, self.clock = graph, unit, tolerance, clock
+        self.outputs, self.inequalities = (*region.inequalities, *region.equalities), len(region.inequalities)
+        inputs = [inputs_of(graph, output) for output in self.outputs]
+        self.supports = [np.array([index for index in used if index < len(unit)] or [0]) for used in inputs]
         self._rows, self._columns, self._starts = pattern(self.supports)
+        self._strict = np.array([g in region.strict for g in region.inequalities] + [False] * len(region.equalities))
+        self._timing = np.array([clock is not None and used == [clock.index] for used in inputs])
 
-    def planes(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        both = self._program.values(x)
+    def planes(self, x: np.ndarray, time: Times = None) -> tuple[np.ndarray, np.ndarray]:
+        both = self._values(x, self._usual_time if time is None else time)
         values, slopes = both[:, : len(self.outputs)], both[:, len(self.outputs) :] * self.unit[self._columns]
         slopes[~np.isfinite(slopes)] = 0
+        most = far(self.unit)
         with np.errstate(all="ignore"):
             length = np.sqrt(np.add.reduceat(slopes * slopes, self._starts, axis=1)) + TINY
-            distance = np.fmin(np.maximum(values / length, -self.far), self.far)  # fmin makes undefined points far
+            distance = np.fmin(np.maximum(values / length, -most), most)  # fmin makes undefined points far
         if self.inequalities < len(self.outputs):
             equalities = distance[:, self.inequalities :]
             length[:, self.inequalities :] *= np.where(equalities < 0, -1, 1)
             distance[:, self.inequalities :] = np.abs(equalities) - self.tolerance
+        distance += self._strict * (_STRICT * self.tolerance)
+        if self.clock:
+            distance[:, self._timing] = np.where(self._timely(values) | (time is None), -most, most)
         return distance, slopes / length[:, self._rows]
+
+    def _values(self, x: np.ndarray, time: np.ndarray | float) -> np.ndarray:
+        return self._program.values(np.column_stack([x, np.broadcast_to(time, len(x))]) if self.clock else x)
+
+    def _timely(self, values: np.ndarray) -> np.ndarray:
+        """Which conditions on the clock alone are met, up to the rounding of the time."""
+        assert self.clock
+        excess = np.hstack([values[:, : self.inequalities], np.abs(values[:, self.inequalities : len(self.outputs)])])
+        return (excess <= np.where(self._strict, -1e-12, 1e-12) * self.clock.moments[-1])[:, self._timing]
+
+    @cached_property
+    def _usual_time(self) -> float:
+        """One at which the conditions on the clock alone are met."""
+        if self.clock is None:
+            return 0.0
+        times = np.union1d(self.clock.moments, np.linspace(0, self.clock.moments[-1], 33))
+        return float(
+            times[self._timely(self._values(np.zeros((len(times), len(self.unit))), times)).all(axis=1).argmax()]
+        )
 
     @cached_property
     def _program(self) -> Program:
-        builder = Builder()
-        inputs = [builder.input(index) for index in range(len(self.unit))]
+        builder, n = Builder(), len(self.unit)
+        inputs = [builder.input(min(index, n)) for index in range(self.clock.index + 1 if self.clock else n)]
         outputs = builder.inline(self.graph, self.outputs, inputs)
         slopes = [
             slope
             for output, support in zip(outputs, self.supports)
             for slope in gradient(builder, output, [inputs[index] for index in support])
         ]
-        return compile_graph(builder.freeze(), (*outputs, *slopes), len(inputs))
+        return compile_graph(builder.freeze(), (*outputs, *slopes), n + bool(self.clock))
+
+
+def far(unit: np.ndarray) -> float:
+    """A distance beyond that of any two points of the domain."""
+    return 2 + 2 * len(unit) ** 0.5
 
 
 def inputs_of(graph: Graph, output: int) -> list[int]:

@@ -1,97 +1,26 @@
-"""Many trajectories at once, each with a step size of its own. Lengths are in units of the domain's radius."""
+"""Simulating many runs at once, each with a step size of its own. Lengths are in units of the domain's radius."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from barricert_checker.simulation.leaks import leaks, leaving
+from barricert_checker.simulation import runs as between_steps
+from barricert_checker.simulation.runs import LATER, Jumper, Runs
+from barricert_checker.simulation.steppers import Step, Stepper, explicit, implicit, mapped, size
+from barricert_checker.simulation.steps import Steps, joined
 from barricert_checker.simulation.system import System
-from barricert_formats.model.problem import Problem
 
-# Given which trajectories are running, and their times and states, the disturbances to hold over the next step.
+__all__ = ["Policy", "Steps", "advance", "joined", "simulate"]
+
+# Given which runs are under way, and their times and states, the disturbances to hold over the next step.
 Policy = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
-# Dormand and Prince's pair of orders 5 and 4. The last stage is the step's end.
-_STAGES = (
-    np.array([1 / 5]),
-    np.array([3 / 40, 9 / 40]),
-    np.array([44 / 45, -56 / 15, 32 / 9]),
-    np.array([19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729]),
-    np.array([9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656]),
-    np.array([35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84]),
-)
-_ERROR_AND_BULGE = np.array(
-    [
-        [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
-        [
-            -1.12701756538628,
-            0,
-            2.6754244843516,
-            -5.6855269615885,
-            3.52193236792079,
-            -1.76728125707575,
-            2.38246893177815,
-        ],
-    ]
-)
-# Hairer and Wanner's RODAS, a Rosenbrock pair of orders 4 and 3: for each stage, its point and its feedback.
-_LAST = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895]
-_RODAS = (
-    ([1.544], [-5.6688]),
-    ([0.9466785280815826, 0.2557011698983284], [-2.430093356833875, -0.2063599157091915]),
-    (
-        [3.314825187068521, 2.896124015972201, 0.9986419139977817],
-        [-0.1073529058151375, -9.594562251023355, -20.47028614809616],
-    ),
-    (_LAST, [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616]),
-    ([*_LAST, 1], [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054]),
-)
-_RODAS_BENDS = (
-    [10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662],
-    [-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872],
-)
-_IDLE_STEPS = 24  # a trajectory that hardly moves for so many steps is at rest, and not in a stiff transient
-_IMPLICIT_WORK = 3e4  # trajectories times states cubed, for each step allowed: a long simulation can afford more
+_IDLE_STEPS = 24  # a run that hardly moves for so many steps is at rest or Zeno, and not in a stiff transient
+_IMPLICIT_WORK = 3e4  # runs times states cubed, for each step allowed: a long simulation can afford more
 _FOR_EVER = 1e150
-
-
-@dataclass(frozen=True)
-class Steps:
-    """Steps of trajectories, one a row. Those of one trajectory are in order of time."""
-
-    index: np.ndarray  # of the trajectory's start
-    time: np.ndarray  # at the step's start
-    duration: np.ndarray
-    start: np.ndarray
-    end: np.ndarray  # outside the domain only on a trajectory's last step
-    start_slope: np.ndarray
-    end_slope: np.ndarray
-    bulge: np.ndarray  # the interpolant's term of degree 4
-    disturbance: np.ndarray
-    error: np.ndarray  # the sum of the trajectory's local error estimates so far
-    outside: np.ndarray  # the domain's violation at the end
-
-    def __getitem__(self, rows: np.ndarray | slice) -> "Steps":
-        return Steps(*(column[rows] for column in vars(self).values()))
-
-    def between(self, share: np.ndarray) -> np.ndarray:
-        """[k] or [rows, k] shares of each step to [rows, k, n] states, by Hermite interpolation."""
-        s, h = share[..., None], self.duration[:, None, None]
-        chord = (self.end - self.start)[:, None]
-        bend = (1 - s) * (h * self.start_slope[:, None] - chord) - s * (h * self.end_slope[:, None] - chord)
-        return self.start[:, None] + s * (chord + (1 - s) * (bend + s * (1 - s) * self.bulge[:, None]))
-
-    def at(self, times: np.ndarray) -> np.ndarray:
-        """The states of one trajectory at times of any shape."""
-        steps = self[np.maximum(self.time.searchsorted(times.ravel()) - 1, 0)]
-        return steps.between(((times.ravel() - steps.time) / steps.duration)[:, None]).reshape(*times.shape, -1)
-
-
-def joined(parts: list[Steps]) -> Steps:
-    return Steps(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))
+_MOST_TICKS = 40  # for each step allowed, so many more may be forced by readings or by discrete time
+_CLOCK_STEPS = 16  # the fewest up to the horizon, if the clock may do something in between
 
 
 def simulate(system: System, starts: np.ndarray, *disturbances: Any, steps: int = 60, **settings: Any) -> Steps:
@@ -105,140 +34,131 @@ def advance(
     disturbances: np.ndarray | Policy | None = None,
     *,
     steps: int,
+    modes: np.ndarray | None = None,
     tolerance: float | np.ndarray = 1e-4,
     stride: float = 0.25,
     backward: bool = False,
-    moments: Sequence[float] = (np.inf,),
+    moments: Sequence[float] = (),
+    until: float = np.inf,
+    jumper: Jumper | None = None,
 ) -> Iterator[Steps]:
     """Try about `steps` rounds of steps, each about `stride` long at most, and yield those of each round that succeed.
 
-    A trajectory stops when it leaves the domain, comes to rest, or meets a point where the flow is undefined.
-    `disturbances` is one constant row for each start, or a policy. Steps turn implicit if the system proves stiff.
-    A step ends at each of the ascending `moments`, and a trajectory at the last.
+    A run stops when it leaves the domain, comes to rest, is blocked, meets a point where the flow is undefined, or
+    reaches its goal, the horizon or `until`. `disturbances` is one constant row for each start, or a policy. A step
+    ends at each of the `moments`. Steps turn implicit if the system proves stiff. Back in time, no run jumps.
     """
-    discrete, unit = system.problem.discrete, system.radius
-    method = _jump if discrete else _explicit
-    x, index = starts, np.arange(len(starts))
-    time, total, idle = np.zeros((3, len(x)))
-    if callable(disturbances):
-        w = disturbances(index, time, x)
-    else:
-        w = np.tile(system.disturbance_center, (len(x), 1)) if disturbances is None else disturbances
-    slope = system.flow(x, w)
-    speed = _size(slope, unit)
-    h = np.ones(len(x)) if discrete else (-0.5 if backward else 0.5) * stride / np.maximum(speed, 1e-100)
-    crawling, remaining, stops, tolerances = 0, steps, np.array(moments), np.resize(tolerance, len(x))
-    while remaining:
-        remaining -= 1
-        h, tolerance = np.minimum(h, stops[stops.searchsorted(time * (1 + 1e-15), "right")] - time), tolerances[index]
+    problem, unit, sign = system.problem, system.radius, -1 if backward else 1
+    stepper, leaping = system.stepper, system.stepper is mapped
+    runs = between_steps.begin(system, starts, modes, tolerance)
+    if isinstance(disturbances, np.ndarray):
+        runs.w = np.broadcast_to(disturbances, runs.w.shape)
+    if problem.jumps:
+        jumper = None if backward else jumper or between_steps.early_and_late(np.random.default_rng(0))
+    until, sampled = min(until, system.horizon), bool(problem.sampled) and not backward
+    stops = np.unique([*moments, *system.moments, until, np.inf])
+    eventful, timed = bool(system.edges or system.switches), stops[0] < np.inf or sampled
+    remaining, crawling, changed = steps + _ticks(system, until, steps), 0, True
+    while remaining := remaining - 1:
+        parts = []
         with np.errstate(all="ignore"):
-            step = method(system, x, w, slope, h[:, None])
-            moved, end_speed = _size(step.end - x, unit), _size(step.flow, unit)
-            # An error that is large beside the step itself could carry a trajectory past an equilibrium.
-            room = np.minimum(tolerance, moved / 50 + system.tolerance) / step.error
-            good = np.isfinite(moved) if discrete else (room >= 1) & (moved <= 2 * stride)
-            still = moved <= np.where(discrete | (end_speed > 1.01 * speed), system.tolerance, tolerance)
-            outside = system.domain.violation(step.end)
-            taken = Steps(index, time, h, x, step.end, *step.slopes, w, total + step.error, outside)
-            if not discrete:
-                room **= 1 / 5 if method is _explicit else 1 / 4
-                h = h * np.minimum(np.fmax(np.minimum(0.9 * room, stride / moved), 0.1), 5)
-        if good.all():
-            x, slope, speed, time, total = step.end, step.flow, end_speed, time + taken.duration, taken.error
-            idle = (idle + 1) * still
-        else:
-            x, slope = np.where(good[:, None], step.end, x), np.where(good[:, None], step.flow, slope)
-            speed, time = np.where(good, end_speed, speed), time + good * taken.duration
-            total, idle = np.where(good, taken.error, total), np.where(good, (idle + 1) * still, idle)
-            outside, taken = np.where(good, outside, 0), taken[good]
-        yield taken
-        going = (outside <= system.tolerance) & (idle < _IDLE_STEPS) & np.isfinite(speed) & (time + h != time)
-        going &= (np.abs(h) < _FOR_EVER) & (time * (1 + 1e-15) < stops[-1])
-        if not going.any():
+            if callable(disturbances):
+                runs.w = disturbances(runs.index, runs.time, runs.x)
+            if system.edges:
+                parts = list(between_steps.jump(system, runs, jumper))
+            if sampled:
+                between_steps.read(system, runs)
+            if changed or eventful or sampled or callable(disturbances):
+                between_steps.choose_sides(system, runs, sign)
+                runs.slope, changed = between_steps.field(system, runs, runs.h.clip(0, 0), sign).at(runs.x, 0), False
+            speed = size(runs.slope, unit)
+            # With no domain, a run that has gone far takes long strides.
+            far = 1.0 if system.bounded else np.maximum(size(runs.x - system.center, unit), 1)
+            h = runs.h = _length(system, runs, speed, stride * far)
+            if timed:
+                stop = stops[stops.searchsorted(runs.time * LATER, "right")].clip(max=until)
+                stop = np.minimum(stop, (runs.readings * system.periods).min(axis=1)) if sampled else stop
+                runs.over |= runs.time * LATER >= until
+                h = h if leaping else np.minimum(h, stop - runs.time)
+            step = stepper(between_steps.field(system, runs, h, sign), runs.x, runs.slope, h[:, None])
+            moved = size(step.end - runs.x, unit) / far
+            good = _judge(system, runs, step, stepper, h, moved, far, stride) & ~runs.over
+            runs.error = np.where(good, runs.error + step.error, runs.error)
+            taken = between_steps.taken_by(runs, h, step.end, step.shape, leaping)
+            if eventful:
+                taken = between_steps.until_event(system, runs, taken, good, step.error)
+                good &= ~(taken.leap & runs.forced)
+                moved = size(taken.end - runs.x, unit) / far
+            taken = between_steps.finished(system, taken, not backward)
+            gaining = size(step.flow, unit) > 1.01 * speed
+            still = moved <= np.where(gaining | leaping | sampled, system.tolerance, runs.tolerance)
+            still &= taken.duration * 1e9 < until if problem.clock else True
+            _move(runs, taken, step, good, still)
+            if timed:  # so that a run is at the very instant, and not one rounding short of it
+                runs.time = np.where(np.abs(runs.time - stop) <= (LATER - 1) * runs.time, stop, runs.time)
+            runs.over |= good & (taken.arrived | (taken.outside > system.tolerance))
+            runs.over |= (runs.idle >= _IDLE_STEPS) | ~np.isfinite(speed) | ~(runs.h < _FOR_EVER)
+            runs.over |= runs.time + runs.h == runs.time
+            if not problem.jumps:  # with them, a run may still jump at its last instant
+                runs.over |= runs.time * LATER >= until
+        taken = taken if good.all() else taken[good]
+        yield joined([*parts, taken]) if parts else taken
+        if runs.over.all():
             return
-        if step.strained is not None and len(x) * len(unit) ** 3 <= _IMPLICIT_WORK * steps:
+        if step.strained is not None and len(good) * len(unit) ** 3 <= _IMPLICIT_WORK * steps:
             crawling += int((step.strained & good & (moved < stride / 10)).mean() > 0.5)
             if crawling > 1:  # the fast transient has used up rounds, and the slow motion has yet to start
-                method, remaining, idle = _implicit, max(remaining, steps * 2 // 3), 0 * idle
-        if not going.all():
-            index, time, total, idle, h, x, w, slope, speed = (
-                column[going] for column in (index, time, total, idle, h, x, w, slope, speed)
-            )
-        if callable(disturbances):
-            w = disturbances(index, time, x)
-            slope = system.flow(x, w)
+                stepper, remaining, runs.idle = implicit, max(remaining, steps * 2 // 3 + 1), 0 * runs.idle
+        if runs.over.any():
+            runs = runs[~runs.over]
 
 
-def first_leaver(system: System, starts: np.ndarray, w: np.ndarray, steps: int) -> Steps | None:
-    """A step that ends farther outside the domain than the errors of its trajectory could account for.
-
-    If none comes soon, and the flow is nowhere seen to point outward, the search ends early.
-    """
-    rounds = advance(system, starts, w, steps=steps, tolerance=1e-3, stride=0.7)
-    for share in (4, None):
-        for taken in islice(rounds, share):
-            clear = taken.outside > 10 * taken.error + 1e3 * system.tolerance
-            if clear.any():
-                return taken[np.flatnonzero(clear)[:1]]
-            starts = taken.end if len(taken.end) else starts
-        with np.errstate(all="ignore"):
-            motion = system.motion(starts)
-            ahead = system.domain.project(np.nan_to_num(starts + 2 * motion / _size(motion, system.radius)[:, None]))[0]
-        if not (leaving(system, ahead, w[:1]).any() or len(leaks(system, np.random.default_rng(0), 128))):
-            break
-    return None
+def _ticks(system: System, until: float, steps: int) -> int:
+    """How many more rounds are needed, since readings and discrete time cut steps short. And one to count down to."""
+    ticks = until if system.stepper is mapped else (until / system.periods).sum()
+    return 1 + int(min(ticks, _MOST_TICKS * steps) if until < np.inf else 2 * steps * len(system.periods))
 
 
-def leaving_warning(problem: Problem) -> str | None:
-    """Say so if a short simulation from the initial set leaves the domain. The same problem gets the same answer."""
-    system, rng = System(problem), np.random.default_rng(0)
-    starts = np.vstack([shape.sample(rng, max(2, 12 // len(system.initial))) for shape in system.initial])
-    if first_leaver(system, starts, system.sample_disturbances(rng, len(starts)), steps=30) is None:
-        return None
-    return "simulated trajectories from the initial set leave the domain, and the proof says nothing of them after that"
+def _length(system: System, runs: Runs, speed: np.ndarray, stride: np.ndarray | float) -> np.ndarray:
+    """That of the next step: as proposed, unless the run has just started or jumped to where it is much faster."""
+    if system.stepper is mapped:
+        return np.ones(len(speed))
+    h = runs.h
+    if system.edges or np.isinf(h[:1]).all():
+        h = np.where(runs.on_edge, np.minimum(h, np.where(speed > 0, stride / 2 / speed.clip(1e-100), 1)), h)
+    return np.minimum(h, system.horizon / _CLOCK_STEPS) if system.problem.clock else h
 
 
-def _size(vectors: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    return np.maximum.reduce(np.abs(vectors / unit), axis=1)
+def _judge(
+    system: System,
+    runs: Runs,
+    step: Step,
+    stepper: Stepper,
+    h: np.ndarray,
+    moved: np.ndarray,
+    far: np.ndarray | float,
+    stride: float,
+) -> np.ndarray:
+    """Which steps are good. The runs learn how long their next should be."""
+    if stepper is mapped:
+        return np.isfinite(moved)
+    # An error that is large beside the step itself could carry a run past an equilibrium.
+    room = np.minimum(runs.tolerance, moved / 50 + system.tolerance) * far / step.error
+    good = (room >= 1) & (moved <= 2 * stride)
+    growth = np.minimum(0.9 * room ** (1 / 5 if stepper is explicit else 1 / 4), stride / moved)
+    runs.h = np.maximum(h * np.minimum(np.fmax(growth, 0.1), 5), np.where(good & (h < runs.h), runs.h, 0))
+    return good
 
 
-class _Step(NamedTuple):
-    end: np.ndarray
-    flow: np.ndarray  # at the end
-    slopes: tuple[np.ndarray, np.ndarray, np.ndarray]  # to interpolate: at the start and the end, and the bulge
-    error: np.ndarray  # an estimate
-    strained: np.ndarray | None = None  # whether the step is about as long as stability lets it be
-
-
-def _jump(system: System, x: np.ndarray, w: np.ndarray, slope: np.ndarray, h: np.ndarray) -> _Step:
-    flow = system.flow(slope, w)
-    return _Step(slope, flow, (slope, flow, 0 * x), np.zeros(len(x)))
-
-
-def _explicit(system: System, x: np.ndarray, w: np.ndarray, slope: np.ndarray, h: np.ndarray) -> _Step:
-    """The last two stages are at one time, so their difference gives the fastest rate, as in Hairer's DOPRI5."""
-    stages, unit, end = np.empty((7, *x.shape)), system.radius, x
-    stages[0], flat = slope, stages.reshape(7, -1)
-    for count, weights in enumerate(_STAGES, 1):
-        before, end = end, x + h * (weights @ flat[:count]).reshape(x.shape)
-        stages[count] = system.flow(end, w)
-    strained = _size(h * (stages[6] - stages[5]), unit) > 2 * _size(end - before, unit)
-    error, bulge = h * (_ERROR_AND_BULGE @ flat).reshape(2, *x.shape)
-    return _Step(end, stages[6], (slope, stages[6], bulge), _size(error, unit), strained)
-
-
-def _implicit(system: System, x: np.ndarray, w: np.ndarray, slope: np.ndarray, h: np.ndarray) -> _Step:
-    """L-stable. The slopes are those of its own interpolant: in a stiff system the flow magnifies the least error."""
-    unit, stages = system.radius, np.empty((6, *x.shape))
-    try:
-        inverse = np.linalg.inv(4 * np.eye(len(unit)) - h[:, :, None] * system.jacobians(x, w) * unit / unit[:, None])
-    except np.linalg.LinAlgError:
-        return _Step(x, slope, (slope, slope, x), np.full(len(x), np.inf))
-    inverse *= unit[:, None] / unit
-    stages[0], flat = np.einsum("bij,bj->bi", inverse, h * slope), stages.reshape(6, -1)
-    for count, weights in enumerate(_RODAS, 1):
-        chord, feedback = (weights @ flat[:count]).reshape(2, *x.shape)
-        stages[count] = np.einsum("bij,bj->bi", inverse, h * system.flow(x + chord, w) + feedback)
-    chord, (early, late) = chord + stages[5], (_RODAS_BENDS @ flat[:5]).reshape(2, *x.shape)
-    slopes = ((chord + early) / h, (chord - early - late) / h, 0 * x)
-    return _Step(x + chord, system.flow(x + chord, w), slopes, _size(stages[5], unit))
+def _move(runs: Runs, taken: Steps, step: Step, good: np.ndarray, still: np.ndarray) -> None:
+    if good.all():
+        runs.x, runs.slope, runs.time, runs.idle = (
+            taken.end,
+            step.flow,
+            runs.time + taken.duration,
+            (runs.idle + 1) * still,
+        )
+        return
+    runs.x, runs.slope = np.where(good[:, None], taken.end, runs.x), np.where(good[:, None], step.flow, runs.slope)
+    runs.time = np.where(good, runs.time + taken.duration, runs.time)
+    runs.idle = np.where(good, (runs.idle + 1) * still, runs.idle)

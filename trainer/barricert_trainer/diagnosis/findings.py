@@ -7,133 +7,148 @@ from dataclasses import replace
 
 import numpy as np
 
-from barricert_checker.simulation.system import System
-from barricert_checker.simulation.trajectories import first_leaver
+from barricert_checker.simulation import System, departure, run_remarks
+from barricert_formats.model.graph import Network
 from barricert_formats.model.problem import Problem
-from barricert_trainer.diagnosis.obstacles import Reach, invariant_planes, resting_obstacle, resting_points
-from barricert_trainer.simulation.approach import Approach, approaches, distance_to
-from barricert_trainer.simulation.falsify import explore, initial_samples, scaled_effort
+from barricert_trainer.diagnosis.arrival import arrival
+from barricert_trainer.diagnosis.authority import authority
+from barricert_trainer.diagnosis.finding import Finding, share, state
+from barricert_trainer.diagnosis.obstacles import obstacles
+from barricert_trainer.diagnosis.undefined import undefined
+from barricert_trainer.simulation.approach import Approach
+from barricert_trainer.simulation.falsify import explore, initial_samples, scaled_effort, stacked
 from barricert_trainer.simulation.overlap import meeting
-from barricert_trainer.simulation.trajectory import moment, named
 
 _NARROW, _TOUCHING = 0.03, 1e-5  # of the domain's radius
 # A diagnosis comes when time has run out. It needs a fraction of this, but on a busy machine it may take it all.
-_OBSTACLE_SECONDS, _OTHER_SECONDS = 1.6, 0.3
+_FIRST_SECONDS, _LAST_SECONDS = 1.6, 0.3
 
-_PART = "move the unsafe set clear of that place, or correct the model if it should have damping there"
+_TIGHTER = "a domain that fits the trajectories more tightly"
 _MORE = "a longer --time-limit, with --from on the output folder to go on from the best attempt, or another --seed"
+_MORE_TUBE = "a longer --time-limit, or a smaller initial set"
 
 
-def diagnose(problem: Problem, seed: int, deadline: float) -> str:
-    """One finding a line, the gravest first, and last what to try."""
+def diagnose(
+    problem: Problem,
+    seed: int,
+    deadline: float,
+    *,
+    all_time: bool = False,
+    controller: Network | None = None,
+    objection: str | None = None,
+) -> str:
+    """One finding a line, the gravest first, and last what to try.
+
+    The controller is that of the best candidate, and the objection says why that candidate or a tube failed.
+    """
     system, rng = System(problem), np.random.default_rng(abs(seed))
-    findings: list[tuple[str, str | None]] = []
+    confined = all_time or problem.scope == "all-time" or problem.horizon is not None or bool(problem.goals)
+    confined |= bool(problem.sampled or problem.inputs) and problem.scope != "while-in-domain"
+    findings: list[Finding] = []
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # numbers out of range cost only later findings
-        for finding in _findings(system, rng, deadline):
+        for finding in _findings(system, rng, max(deadline, time.monotonic() + _FIRST_SECONDS), confined, controller):
             findings.append(finding)
-    remedies = [remedy for _, remedy in findings if remedy]
-    if _PART in remedies:
-        remedies = [_PART + ". More training will not help"]
-    else:
-        remedies += ["a domain that fits the trajectories more tightly", _MORE]
-    return "\n".join([*(f"{finding}." for finding, _ in findings), f"Try: {'; '.join(dict.fromkeys(remedies))}."])
+    final = [finding for finding in findings if finding.final]
+    remedies = [finding.remedy for finding in final or findings if finding.remedy]
+    if not final:
+        remedies += [_MORE_TUBE] if problem.sampled or problem.horizon is not None else [_TIGHTER, _MORE]
+    if objection and final:  # what else it says is advice for a search that could succeed
+        objection = objection.split(". ")[0]
+    lines = [*(finding.text for finding in final), *filter(None, [objection])]
+    lines += [finding.text for finding in findings if not finding.final]
+    lines.append(f"Try: {'; '.join(dict.fromkeys(remedies))}" + ". More training will not help" * bool(final))
+    return "\n".join(f"{line.rstrip('.')}." for line in lines)
 
 
-def _findings(system: System, rng: np.random.Generator, deadline: float) -> Iterator[tuple[str, str | None]]:
-    """Each finding, with a remedy if it suggests one."""
-    plan = replace(scaled_effort(system, 1), leads=1, rounds=4)
-    initial = initial_samples(system, rng, min(plan.starts, 64))
+def _findings(
+    system: System, rng: np.random.Generator, deadline: float, confined: bool, controller: Network | None
+) -> Iterator[Finding]:
+    problem, plan = system.problem, replace(scaled_effort(system, 1), leads=1, rounds=4)
+    samples = initial_samples(system, rng, min(plan.starts, 64))
+    starts, modes = stacked(system, samples)
     unsafe = [shape.sample(rng, max(4, 64 // len(system.unsafe))) for shape in system.unsafe]
-    starts, ends = np.vstack(initial), np.vstack(unsafe)
-    for kind, samples in (("initial", initial), ("unsafe", unsafe)):
-        for number in (number for number, points in enumerate(samples, 1) if not len(points)):
-            yield f"No state of {kind}[{number}] was found in the domain", f"check that {kind}[{number}] is not empty"
-    yield from _contacts(system, initial)
-    yield from _undefined(system, rng)
-    if not len(starts) or not len(ends):
+    yield from _empty(system, rng, samples, unsafe)
+    yield from _contacts(system, samples)
+    yield from undefined(system, rng, starts)
+    if not len(starts):
         return
-
-    reach = Reach(system, starts, ends, max(deadline, time.monotonic() + _OBSTACLE_SECONDS))
-    equilibria = resting_points(system, rng, reach)
-    obstacle = resting_obstacle(system, equilibria, reach)
-    if obstacle is not None:
-        yield f"Simulation suggests that no strict barrier exists: {obstacle}", _PART
-    deadline = max(deadline, time.monotonic() + _OTHER_SECONDS)
-    planes = invariant_planes(system, rng, equilibria, reach, (time.monotonic() + deadline) / 2)
-    if ranked := sorted(planes, key=lambda plane: not plane[1]):
-        yield _planes(ranked)
-
-    near = [
-        *approaches(system, reach.steps, distance_to(system.unsafe), 1),
-        *explore(system, rng, starts, plan, deadline),
-    ]
-    nearest = min(near, key=lambda found: found.distance, default=None)
-    if nearest is not None:
-        yield _nearest(system, nearest, starts)
-    leaver = first_leaver(system, starts, system.sample_disturbances(rng, len(starts)), 100)
-    if leaver is not None:
-        face = _face(system, leaver.end[0])
-        yield f"Simulated trajectories leave the domain {face}, which rules out the scope all-time", None
+    if problem.inputs:
+        yield from authority(system, controller, rng, confined, deadline)
+        return
+    yield from _escape(system, confined)
+    yield from (Finding(remark[0].upper() + remark[1:]) for remark in run_remarks(problem))
+    yield from arrival(system, starts, modes, rng, deadline)
+    if not any(map(len, unsafe)):
+        return
+    if not (problem.modes[0].name or problem.sampled or problem.horizon is not None or system.ends_in_goal):
+        yield from obstacles(system, rng, starts, np.vstack(unsafe), deadline)
+    deadline = max(min(deadline, time.monotonic() + 2 * _LAST_SECONDS), time.monotonic() + _LAST_SECONDS)
+    nearest = min(explore(system, rng, samples, plan, deadline), key=lambda found: found.distance, default=None)
+    if nearest is not None and nearest.distance < 2:
+        yield _nearest(system, nearest, starts, modes)
 
 
-def _contacts(system: System, initial: list[np.ndarray]) -> Iterator[tuple[str, str]]:
-    for first, (shape, points) in enumerate(zip(system.initial, initial), 1):
-        for second, other in enumerate(system.unsafe, 1):
-            for point in meeting(system, shape, other, points)[:1]:
-                where = _state(system, point)
-                yield f"initial[{first}] and unsafe[{second}] meet at {where}, as far as floats can tell", _PART
+def _empty(
+    system: System, rng: np.random.Generator, samples: list[np.ndarray], unsafe: list[np.ndarray]
+) -> Iterator[Finding]:
+    """A table whose condition holds an `or` is empty only if all its parts are."""
+    problem = system.problem
+    started = {index for (index, _), points in zip(system.origins, samples) if len(points)}
+    for kind, regions, inhabited in (
+        ("initial", problem.initial, [index in started for index in range(len(problem.initial))]),
+        ("unsafe", problem.unsafe, [len(points) > 0 for points in unsafe]),
+        ("goal", problem.goals, [len(shape.sample(rng, 8)) > 0 for shape in system.goals]),
+    ):
+        tables = [f"{kind}[{region.label.split(',')[0] or number}]" for number, region in enumerate(regions, 1)]
+        for table in sorted(set(tables) - {table for table, found in zip(tables, inhabited) if found}):
+            yield Finding(f"No state of {table} was found in the domain", f"check that {table} is not empty")
 
 
-def _undefined(system: System, rng: np.random.Generator) -> Iterator[tuple[str, str]]:
-    points = np.vstack([system.sample_domain(rng, 256), system.center, np.clip(0.0, system.low, system.high)])
-    points = points[system.in_domain(points)]
-    broken = ~np.isfinite(system.flow(points, system.sample_disturbances(rng, len(points))))
-    for row, column in np.argwhere(broken)[:1]:
-        finding = f"The dynamics of {system.problem.coordinates[column]} is undefined at {_state(system, points[row])}"
-        yield finding, "a domain on all of which the dynamics is defined"
+def _contacts(system: System, samples: list[np.ndarray]) -> Iterator[Finding]:
+    problem = system.problem
+    for (first, shape), points in zip(system.origins, samples):
+        for second, other in enumerate(system.unsafe):
+            for point in meeting(shape, other, points)[:1]:
+                one, two = problem.initial[first].label or first + 1, problem.unsafe[second].label or second + 1
+                yield Finding(
+                    f"initial[{one}] and unsafe[{two}] meet at {state(system, point, shape.mode)}, "
+                    "as far as floats can tell",
+                    "leave a gap between the sets, or make the unsafe set strict, with < or >",
+                    final=True,
+                )
 
 
-def _planes(planes: list[tuple[str, bool]]) -> tuple[str, str | None]:
-    equation, parts = planes[0]
-    if parts:
-        return (
-            f"The plane {equation} is invariant, and trajectories of the initial and unsafe sets come up to it "
-            "from either side. The flow is tangent to it, so it cannot be the zero level of a strict barrier",
-            f"leave a gap between the sets and the plane {equation}, or end the domain short of it",
-        )
-    listed = ", ".join(equation for equation, _ in planes[:4]) + (", ..." if len(planes) > 4 else "")
-    subject = f"plane {listed} is" if len(planes) == 1 else f"planes {listed} are"
-    return f"The {subject} invariant: the flow is tangent there, so no zero level can run along such a plane", None
+def _escape(system: System, confined: bool) -> Iterator[Finding]:
+    if (found := departure(system, patience=2)) is None:
+        return
+    escape, run = found
+    start = state(system, run.start[0])
+    text = f"Simulated trajectories leave the domain through {escape.through}, one from {start} "
+    text += system.moment(escape.time)
+    if escape.then_unsafe:
+        text += ". It goes on to meet the unsafe set's conditions, so the system is not safe"
+    elif confined:
+        text += ". The claim is that none does"
+    else:
+        text += ", which rules out the scope all-time"
+    yield Finding(text, escape.advice if confined or escape.then_unsafe else None, final=confined)
 
 
-def _nearest(system: System, approach: Approach, starts: np.ndarray) -> tuple[str, str | None]:
+def _nearest(system: System, approach: Approach, starts: np.ndarray, modes: np.ndarray) -> Finding:
     """Where a trajectory first comes about as near as it ever does. One that settles there takes for ever to arrive."""
-    distance, steps = distance_to(system.unsafe), approach.steps
-    origins = np.vstack([starts, steps.start[:1]])
-    gaps = distance(origins)
+    steps = approach.steps
+    gaps = system.distance(system.unsafe, starts, 0.0, modes)
     gap = max(min(float(gaps.min()), approach.distance), 0)
     near = 1.001 * gap + _TOUCHING
-    where = f"at its start, {_state(system, origins[gaps.argmin()])}"
+    where = f"at its start, {state(system, starts[gaps.argmin()], modes[gaps.argmin()])}"
     if gaps.min() > near:
-        times, states = np.append(steps.time, approach.time), np.vstack([steps.start, approach.state])
-        first = int(np.argmax(distance(states) <= near))
-        where = f"at {_state(system, states[first])}, {moment(system.problem, times[first])}"
-        where += f" from {_state(system, states[0])}"
-    how = f"comes within {float(f'{100 * gap:.2g}'):g}% of the domain's radius of the unsafe set"
+        times = np.append(steps.time[1:], approach.time)
+        states = np.vstack([steps.start[1:], approach.state])
+        first = int(np.argmax(system.distance(system.unsafe, states, times, steps.mode) <= near))
+        where = f"at {state(system, states[first], steps.mode[first])}, {system.moment(times[first])}"
+        where += f" from {state(system, steps.start[0])}"
+    how = f"comes within {share(gap)} of the unsafe set"
     if gap < _TOUCHING:
         how = "touches the unsafe set, to within the simulation's error,"
     remedy = "smaller sets, to learn how much room a proof needs" if gap < _NARROW else None
-    return f"The nearest simulated trajectory {how} {where}", remedy
-
-
-def _face(system: System, outside: np.ndarray) -> str:
-    beyond = np.abs(outside - system.center) / system.radius
-    axis = int(beyond.argmax())
-    if beyond[axis] <= 1:
-        return "through the boundary that its `where` sets"
-    bound = system.high if outside[axis] > system.center[axis] else system.low
-    return f"through {named(system.problem.coordinates[axis : axis + 1], bound[axis : axis + 1])}"
-
-
-def _state(system: System, point: np.ndarray) -> str:
-    return named(system.problem.coordinates, point, 100 * system.radius)
+    return Finding(f"The nearest simulated trajectory {how} {where}", remedy)

@@ -8,16 +8,24 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
-from barricert_checker.simulation.system import System
-from barricert_checker.simulation.trajectories import Steps, advance
-from barricert_trainer.simulation.approach import along, collect, distance_to, zoom
-from barricert_trainer.simulation.trajectory import named
+from barricert_checker.simulation import Context, Steps, System, advance, named
+from barricert_formats.wording import listed
+from barricert_trainer.diagnosis.finding import Finding
+from barricert_trainer.simulation.approach import along, collect, zoom
 
 _NEAR = 1e-5  # of the domain's radius: what counts as arriving, or as coming back
 _MOST_STATES = 100  # for eigenvectors
+_PLANE_SECONDS = 0.15
+
+_RULED_OUT = "Simulation suggests that no strict barrier exists: "
+_PART = "move the unsafe set clear of that place, or correct the model if it should have damping there"
+_CONSERVED = (
+    "if a quantity such as the energy never rises, give it to `check --barrier`; or claim safety up to a `horizon`"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,52 +50,88 @@ class Reach:
         return _visited(self.system, self.ends, _run(self.system, self.ends, self.deadline, backward=True))
 
 
-def resting_points(system: System, rng: np.random.Generator, reach: Reach) -> np.ndarray:
-    """Equilibria, sought all over the domain and where trajectories end. Newton's method costs n^3 a step."""
-    if len(system.low) > 2 * _MOST_STATES:
-        return reach.starts[:0]
-    return np.vstack([system.equilibria(rng), system.equilibria(rng, reach.forward[:4])])
+def obstacles(
+    system: System, rng: np.random.Generator, starts: np.ndarray, ends: np.ndarray, deadline: float
+) -> Iterator[Finding]:
+    """Of a system with one mode, and no clock. The starts and the ends are samples of the two kinds of set."""
+    reach, equilibria = Reach(system, starts, ends, deadline), starts[:0]
+    if len(system.low) <= 2 * _MOST_STATES:  # Newton's method costs n^3 a step
+        equilibria = np.vstack([system.equilibria(rng), system.equilibria(rng, reach.forward[:4])])
+    yield from filter(None, [_resting_obstacle(system, equilibria, reach)])
+    if system.reversible:
+        planes = _invariant_planes(system, rng, equilibria, reach, max(deadline, time.monotonic() + _PLANE_SECONDS))
+        if ranked := sorted(planes, key=lambda plane: not plane[1]):
+            yield _plane_finding(ranked)
 
 
-def resting_obstacle(system: System, equilibria: np.ndarray, reach: Reach) -> str | None:
-    """Why no strict barrier exists, if simulation shows a reason."""
-    unsafe = distance_to(system.unsafe)(equilibria) <= 1e-7
-    for point, within in zip(equilibria, unsafe):
-        if not _among(system, point, reach.forward):
-            continue
-        tend = f"trajectories from the initial set tend to the equilibrium {_state(system, point)}"
+def _resting_obstacle(system: System, equilibria: np.ndarray, reach: Reach) -> Finding | None:
+    unsafe = system.distance(system.unsafe, equilibria) <= 1e-7
+    reached = np.array([_among(system, point, reach.forward) for point in equilibria], dtype=bool)
+    for point, within in zip(equilibria[reached], unsafe[reached]):
+        tend = f"{_RULED_OUT}trajectories from the initial set tend to the equilibrium {_state(system, point)}"
         if within:
-            return (
-                f"{tend}, which touches the unsafe set. A barrier would have to be both at most zero and positive there"
-            )
-        if not system.problem.discrete and _leads_to_unsafe(system, point, reach):
-            return (
-                f"{tend}, and others lead from it into the unsafe set. "
-                "A barrier would have to be zero there, where dB/dt is zero too"
-            )
-    if system.problem.discrete:
+            why = "which touches the unsafe set. A barrier would have to be both at most zero and positive there"
+            return Finding(f"{tend}, {why}", _PART, final=True)
+        if system.reversible and _leads_to_unsafe(system, point, reach):
+            why = "A barrier would have to be zero there, where dB/dt is zero too"
+            return Finding(f"{tend}, and others lead from it into the unsafe set. {why}", _PART, final=True)
+    if not system.reversible:
         return None
+    for first, last in product(equilibria[reached][:3], equilibria[unsafe][:6]):
+        if _at_rest(system, np.linspace(first, last, 12)).all():
+            text = f"{_RULED_OUT}the line of equilibria{_line(system, first, last)} joins the two sets, from "
+            text += f"{_state(system, first)} to {_state(system, last)}. A barrier would have to be zero on it, "
+            return Finding(
+                text + "where dB/dt is zero too", _band(system, reach) or f"{_PART}; {_CONSERVED}", final=True
+            )
     targets = [(point, "the equilibrium {}, which touches the unsafe set") for point in equilibria[unsafe][:3]]
-    targets.append((reach.ends[distance_to(system.initial)(reach.ends).argmin()], "the unsafe state {}"))
+    targets.append((reach.ends[system.distance(system.initial, reach.ends).argmin()], "the unsafe state {}"))
     for point, target in targets:
         if _recurrent_way(system, reach.starts, point, reach.deadline):
-            end = target.format(_state(system, point))
-            return (
-                f"closed orbits or equilibria fill the way from the initial set to {end}. "
-                "A barrier would have to be zero on one of them, and then dB/dt < 0 fails somewhere on it"
-            )
+            text = f"{_RULED_OUT}closed orbits or equilibria fill the way from the initial set to "
+            text += f"{target.format(_state(system, point))}. "
+            text += "A barrier would have to be zero on one of them, and then dB/dt < 0 fails somewhere on it"
+            return Finding(text, _band(system, reach) or f"{_PART}; {_CONSERVED}", final=True)
     return None
 
 
-def invariant_planes(
+def _line(system: System, first: np.ndarray, last: np.ndarray) -> str:
+    """Such as `s = w = 0`, for a line along an axis."""
+    fixed = np.flatnonzero(np.abs(first - last) <= 1e-7 * system.radius)
+    if len(fixed) != len(first) - 1 or not 0 < len(fixed) <= 8:
+        return ""
+    names = [system.problem.coordinates[axis] for axis in fixed]
+    if (np.abs(first[fixed]) <= 1e-7 * system.radius[fixed]).all():
+        return " " + " = ".join([*names, "0"])
+    return " " + named(names, first[fixed], system.radius[fixed])
+
+
+def _band(system: System, reach: Reach) -> str | None:
+    """If the flow keeps an equality of the initial set, most of the domain is never visited."""
+    problem = system.problem
+    equalities = problem.initial[0].equalities
+    if not equalities or any(region.equalities != equalities for region in problem.initial):
+        return None
+    program = system.dynamics.compiled(equalities)
+    visited, anywhere = (
+        np.abs(program.values(system.dynamics.variables(x, Context()))).max(axis=0)
+        for x in (reach.forward, system.domain.uniform(np.random.default_rng(0), 16))
+    )
+    if not (visited <= 1e-4 * anywhere).all():
+        return None
+    where = next(iter(problem.document.get("initial", ())), {}).get("where", ())
+    written = [text.replace("==", "=") for text in ([where] if isinstance(where, str) else where) if "==" in text]
+    surface = listed(written) or "the initial set's equalities"
+    return f"cut the domain to a band around {surface}, which the runs keep to, with a `where` in [domain]"
+
+
+def _invariant_planes(
     system: System, rng: np.random.Generator, equilibria: np.ndarray, reach: Reach, deadline: float
 ) -> Iterator[tuple[str, bool]]:
     """Planes that no trajectory crosses, each with whether the two sets' trajectories come up to it from either side.
 
     A slanted plane counts only if they do.
     """
-    if system.problem.discrete:
-        return
     points, w = system.domain.uniform(rng, 16), system.sample_disturbances(rng, 16)
     typical = np.nan_to_num(np.abs(system.flow(points, w) / system.radius))
     seen = set()
@@ -111,6 +155,21 @@ def invariant_planes(
         if text not in seen and (parts or np.count_nonzero(normal) == 1):
             seen.add(text)
             yield text, parts
+
+
+def _plane_finding(planes: list[tuple[str, bool]]) -> Finding:
+    equation, parts = planes[0]
+    if parts:
+        return Finding(
+            f"The plane {equation} is invariant, and trajectories of the initial and unsafe sets come up to it "
+            "from either side. The flow is tangent to it, so it cannot be the zero level of a strict barrier",
+            f"leave a gap between the sets and the plane {equation}, or end the domain at it",
+        )
+    names = ", ".join(equation for equation, _ in planes[:4]) + (", ..." if len(planes) > 4 else "")
+    subject = f"plane {names} is" if len(planes) == 1 else f"planes {names} are"
+    return Finding(
+        f"The {subject} invariant: the flow is tangent there, so no strict barrier can run along such a plane"
+    )
 
 
 def _state(system: System, point: np.ndarray) -> str:
@@ -162,7 +221,7 @@ def _leads_to_unsafe(system: System, point: np.ndarray, reach: Reach) -> bool:
     if not len(starts):
         return False
     return bool(
-        distance_to(system.unsafe)(_visited(system, starts, _run(system, starts, reach.deadline))).min() < -_NEAR
+        system.distance(system.unsafe, _visited(system, starts, _run(system, starts, reach.deadline))).min() < -_NEAR
     )
 
 
@@ -170,12 +229,16 @@ def _among(system: System, point: np.ndarray, others: np.ndarray) -> bool:
     return bool((np.abs(others - point) <= _NEAR * system.radius).all(axis=1).any())
 
 
+def _at_rest(system: System, points: np.ndarray) -> np.ndarray:
+    typical = np.nan_to_num(np.abs(system.flow(system.domain.uniform(np.random.default_rng(0), 16)))).max(axis=0)
+    return (np.abs(system.flow(points)) <= 1e-10 * typical).all(axis=1)
+
+
 def _recurrent_way(system: System, starts: np.ndarray, target: np.ndarray, deadline: float) -> bool:
     """Whether every point tried on the segment from the nearest start to the target comes back to itself."""
     start = starts[np.linalg.norm((starts - target) / system.radius, axis=1).argmin()]
     way = start + np.linspace(0, 0.97, 12)[:, None] * (target - start)
-    typical = np.nan_to_num(np.abs(system.flow(system.domain.uniform(np.random.default_rng(0), 16)))).max(axis=0)
-    moving = way[~(np.abs(system.flow(way)) <= 1e-12 * typical).all(axis=1)]
+    moving = way[~_at_rest(system, way)]
     if not len(moving):
         return True
     taken = collect(advance(system, moving, steps=200, tolerance=1e-9), deadline)
@@ -183,8 +246,8 @@ def _recurrent_way(system: System, starts: np.ndarray, target: np.ndarray, deadl
 
 
 def _returns(system: System, steps: Steps, point: np.ndarray) -> bool:
-    def gap(x: np.ndarray) -> np.ndarray:
-        return np.linalg.norm((x - point) / system.radius, axis=1)
+    def gap(x: np.ndarray, *_: object) -> np.ndarray:
+        return np.linalg.norm((x - point) / system.radius, axis=-1)
 
     gaps = gap(steps.end)
     turns = np.flatnonzero(np.diff(gaps) < 0)
@@ -192,5 +255,5 @@ def _returns(system: System, steps: Steps, point: np.ndarray) -> bool:
         return False
     later = steps[int(turns[0]) + 1 :]
     count = len(later.time)
-    least = zoom(lambda shares: along(gap, later.between(shares)), np.zeros(count), np.ones(count), 10)[1]
+    least = zoom(lambda shares: along(gap, later, shares), np.zeros(count), np.ones(count), 10)[1]
     return bool(least.min() <= _NEAR * min(1, 10 * gaps.max()))

@@ -7,11 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from barricert_checker.simulation.shapes import Shape
-from barricert_checker.simulation.system import System
-from barricert_checker.simulation.trajectories import Steps, joined
+from barricert_checker.simulation import Shape, Steps, System, joined
 
-Distance = Callable[[np.ndarray], np.ndarray]  # [batch, n] to [batch]
+Distance = Callable[..., np.ndarray]  # [..., n] states, and if they are known their times and modes, to [...]
 
 _GRID = np.linspace(0, 1, 9)
 _SHARES = _GRID[::2]
@@ -28,8 +26,8 @@ class Approach:
     state: np.ndarray
 
 
-def distance_to(shapes: Sequence[Shape]) -> Distance:
-    return partial(_least_violation, shapes)
+def distance_to(system: System, shapes: Sequence[Shape]) -> Distance:
+    return partial(system.distance, shapes)
 
 
 def collect(rounds: Iterator[Steps], deadline: float) -> Steps:
@@ -50,20 +48,15 @@ def approaches(system: System, steps: Steps, distance: Distance, count: int, *, 
     if not len(steps.index):
         return []
     steps = steps[np.argsort(steps.index, kind="stable")]
-    if system.problem.discrete:
-        share, least, states = np.ones(len(steps.index)), distance(steps.end), steps.end
-        closing = np.ones(len(least), dtype=bool)
-    else:
-        share, least, closing = _within_steps(system, steps, distance)
-        states = steps.between(share[:, None])[:, 0]
+    share, least, closing = _within_steps(system, steps, distance)
     order = np.argsort(np.where(closing | (not inbound), least, np.inf), kind="stable")
     first = np.sort(np.unique(steps.index[order], return_index=True)[1])
     return [
         Approach(
             steps[int(np.searchsorted(steps.index, steps.index[row])) : row + 1],
             float(least[row]),
-            float(steps.time[row] + share[row] * steps.duration[row]),
-            states[row],
+            float(steps[row : row + 1].times(share[row : row + 1])[0, 0]),
+            steps[row : row + 1].between(share[row : row + 1])[0, 0],
         )
         for row in order[first[:count]]
     ]
@@ -82,34 +75,25 @@ def zoom(
     return grid[rows, best], found[rows, best]
 
 
-def along(distance: Distance, points: np.ndarray) -> np.ndarray:
-    """The distance of [rows, k, n] points."""
-    return distance(points.reshape(-1, points.shape[2])).reshape(points.shape[:2])
+def along(distance: Distance, steps: Steps, shares: np.ndarray) -> np.ndarray:
+    """[rows, k]: the distance at these shares of each step."""
+    return distance(steps.between(shares), steps.times(shares), steps.mode[:, None])
 
 
 def _within_steps(system: System, steps: Steps, distance: Distance) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Where in each step the distance is least, its value, and whether the step closes in at all."""
-    values = along(distance, steps.between(_SHARES))
+    values = along(distance, steps, _SHARES[-1:] if steps.leap.all() else _SHARES)
     share, least = _SHARES[values.argmin(axis=1)], values.min(axis=1)
-    closing = (share > 0) | (least <= 0)
+    closing = (share > 0) | (least <= 0) | steps.leap
     # A thin set may lie between two of those points, if it is nearer to one than they are to each other.
-    spacing = np.linalg.norm((steps.end - steps.start) / system.radius, axis=1) * _SHARES[1]
+    spacing = np.linalg.norm((steps.end - steps.start) / system.radius, axis=1) * _SHARES[1] * ~steps.leap
     rows = np.flatnonzero((least > 0) & (least < spacing))
     rows = rows[np.argsort(least[rows] / spacing[rows], kind="stable")[:_ZOOMED_STEPS]]
     for rounds in (3, 18):
         if not len(rows):
             break
         low, high = np.maximum(share[rows] - _SHARES[1], 0), np.minimum(share[rows] + _SHARES[1], 1)
-        share[rows], least[rows] = zoom(partial(_in_steps, distance, steps[rows]), low, high, rounds)
+        share[rows], least[rows] = zoom(partial(along, distance, steps[rows]), low, high, rounds)
         closing[rows] |= share[rows] > 0
         rows = rows[(least[rows] > 0) & (least[rows] < spacing[rows] / 4**rounds)]
     return share, least, closing
-
-
-def _in_steps(distance: Distance, steps: Steps, shares: np.ndarray) -> np.ndarray:
-    return along(distance, steps.between(shares))
-
-
-def _least_violation(shapes: Sequence[Shape], x: np.ndarray) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        return np.fmin.reduce([np.full(len(x), np.inf), *(shape.violation(x) for shape in shapes)])

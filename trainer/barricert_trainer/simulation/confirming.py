@@ -4,79 +4,80 @@ The errors are measured by running it twice more, at a looser tolerance and from
 """
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
-from barricert_checker.simulation.shapes import Shape
-from barricert_checker.simulation.system import System
-from barricert_checker.simulation.trajectories import Steps, advance
-from barricert_trainer.simulation.approach import Approach, Distance, along, collect, distance_to, zoom
+from barricert_checker.simulation import Context, Shape, Steps, System
+from barricert_trainer.simulation.approach import collect, distance_to, zoom
+from barricert_trainer.simulation.course import ZOOMS, Course, minima, until_level
 from barricert_trainer.simulation.exact import lands
+from barricert_trainer.simulation.script import Script
 from barricert_trainer.simulation.trajectory import Trajectory
 
 _TOLERANCE = 1e-11
 _SAFETY = 10  # times the measured error
 _GRACE = 1.5  # seconds that a confirmation may take, however near the deadline is
-_ZOOMS = 24
 _MOST_STEPS = 200_000
+_TIE, _CREEP = 1e-9, 1e-6  # a run this near to a switch or an edge is on it, or is creeping up to it
+_FEWEST_ROWS, _MOST_ROWS = 200, 1000
 
 
-def confirm(system: System, approach: Approach, deadline: float) -> Trajectory | None:
+def confirm(system: System, script: Script, deadline: float) -> Trajectory | None:
     """The trajectory, if it holds up. It starts from round numbers if those do as well."""
-    start = approach.steps.start[0]
-    found = _confirm_from(system, approach, start, deadline)
+    start = script.states[0]
+    origins = [(index, shape) for index, shape in system.origins if shape.mode == script.modes[0]]
+    initial, shape = min(origins, key=lambda origin: system.distance([origin[1]], start[None])[0])
     tidy = np.array([round(x, 3 - int(np.log10(unit) // 1)) + 0.0 for x, unit in zip(start.tolist(), system.radius)])
-    inward = system.initial[_nearest(system.initial, start)]
-    if found is None or (tidy == start).all() or not inward.contains(tidy[None])[0] or time.monotonic() > deadline:
-        return found
-    return _confirm_from(system, approach, tidy, deadline) or found
-
-
-def _confirm_from(system: System, approach: Approach, start: np.ndarray, deadline: float) -> Trajectory | None:
-    steps = approach.steps
-    initial, unsafe = _nearest(system.initial, start), _nearest(system.unsafe, approach.state)
-    starts = _starts(system, system.initial[initial], start)
-    if system.problem.discrete:
-        return _confirm_jumps(system, starts, steps.disturbance, initial, unsafe)
-    changes = np.flatnonzero(np.diff(steps.disturbance, axis=0, prepend=np.nan).any(axis=1) | (steps.time == 0))
-    switches, horizon = steps.time[changes], 1.05 * (steps.time[-1] + steps.duration[-1])
-    tolerance = max(_TOLERANCE, system.tolerance)
-
-    def held(times: np.ndarray) -> np.ndarray:
-        return steps.disturbance[changes[switches.searchsorted(times * (1 + 1e-15), "right") - 1]]
-
-    rounds = advance(
-        system,
-        starts,
-        lambda index, times, x: held(times),
-        steps=_MOST_STEPS,
-        tolerance=tolerance * np.array([1, 30, 30]),
-        moments=[*switches[1:], horizon],
-    )
-    taken = collect(rounds, max(deadline, time.monotonic() + _GRACE))
-    run, *others = (taken[taken.index == index] for index in range(3))
-    if not all(len(part.time) for part in (run, *others)):
-        return None
-    grid = np.append(0, run.time[:, None] + run.duration[:, None] * np.arange(1, 9) / 8)
-    grid = np.union1d(grid, np.linspace(0, grid[-1], 200))
-    grid = _until_leaving(system, run, grid, 10 * tolerance)
-    shape = system.unsafe[unsafe]
-    times, depths = _minima(shape.violation, run, grid)
-    for hit, depth in zip(times, depths):
-        if depth > system.tolerance:
-            continue
-        past = np.append(grid[grid < hit], hit)
-        states = run.at(past)
-        error = _error(system, states, np.stack([other.at(past) for other in others], axis=1), tolerance)
-        if -depth > np.linalg.norm(error) or _survives(system, shape, run, grid, hit, error):
-            past = _until_entry(shape.violation, run, past, max(depth / 2, -1e-6) if depth < 0 else system.tolerance)
-            past = np.union1d(past[:: 1 + len(past) // 1000], [*switches[switches < past[-1]], past[-1]])
-            return Trajectory(system.problem, past, run.at(past), held(past), unsafe)
+    for point in [tidy, start] if (tidy != start).any() and shape.contains(tidy[None])[0] else [start]:
+        if found := _confirm_from(system, script, _starts(system, shape, point), initial, deadline):
+            return found
     return None
 
 
-def _nearest(shapes: tuple[Shape, ...], point: np.ndarray) -> int:
-    return int(np.argmin([distance_to([shape])(point[None])[0] for shape in shapes]))
+def put_to_kernel(found: Trajectory | None, deadline: float) -> Trajectory | None:
+    """With a horizon or a sampled controller, the kernel is asked to follow the run, if it can."""
+    if found is None or (found.problem.horizon is None and not found.problem.sampled):
+        return found
+    from barricert_checker.proving.tubes import confirm_run, tube_refusal
+
+    rows = Script(found.times, found.states, found.disturbances, found.modes).switches
+    schedule = list(zip(found.times[rows].tolist(), found.disturbances[rows].tolist())) * bool(
+        found.problem.disturbances
+    )
+    start, deadline = found.states[0].tolist(), max(deadline, time.monotonic() + _GRACE)
+    confirmed = not tube_refusal(found.problem) and confirm_run(found.problem, start, schedule, found.deep, deadline)
+    return replace(found, confirmed=confirmed)
+
+
+def _confirm_from(
+    system: System, script: Script, starts: np.ndarray, initial: int, deadline: float
+) -> Trajectory | None:
+    tolerance = max(_TOLERANCE, system.tolerance)
+    rounds = script.play(system, starts, tolerance * np.array([1, 30, 30]), _MOST_STEPS)
+    taken = collect(rounds, max(deadline, time.monotonic() + _GRACE))
+    run, *others = (Course(taken[taken.index == index], script.times[-1] / 100 or 1.0) for index in range(3))
+    if not len(run.steps):
+        return None
+    grid = _while_claimed(system, run, 10 * tolerance)
+    places, depths = minima(run.measure(distance_to(system, system.unsafe)), grid)
+    for hit, depth in zip(places[depths <= system.tolerance], depths[depths <= system.tolerance]):
+        unsafe = int(np.argmin([system.distance([shape], *run.at(hit[None]))[0] for shape in system.unsafe]))
+        shape, past = system.unsafe[unsafe], np.append(grid[grid < hit], hit)
+        measure = run.measure(distance_to(system, [shape]))
+        # Errors grow with time, so the run is judged soon after its entry if it goes deep.
+        past = until_level(measure, past, max(depth, -1e-2))
+        hit, depth, steps = past[-1], measure(past[-1:])[0], run.until(past[-1])
+        error = _error(system, run, others, past, tolerance)
+        clear = -depth > np.linalg.norm(error) or _survives(system, shape, run, grid, hit, error)
+        if clear and not _doubtful(system, steps):
+            entry = until_level(measure, past, max(depth / 2, -1e-6) if depth < 0 else system.tolerance)[-1]
+            return _trajectory(system, run.until(entry), unsafe, float(run.at(hit[None])[1][0]))
+        if steps.leap.all() and (steps.jump < 0).all():
+            exact = lands(system, starts[0], steps.disturbance, initial, unsafe, int(script.modes[0]))
+            if exact is not None:
+                return replace(_trajectory(system, steps, unsafe, len(steps)), states=exact)
+    return None
 
 
 def _starts(system: System, shape: Shape, start: np.ndarray) -> np.ndarray:
@@ -85,90 +86,81 @@ def _starts(system: System, shape: Shape, start: np.ndarray) -> np.ndarray:
     start = inner[0] if found[0] else start
     rounded = (start != 0) | (bool(shape.surfaces) and not found[0])
     nudge = 4 * system.tolerance * system.radius * rounded * np.random.default_rng(0).uniform(0.5, 1, len(start))
-    return np.array([start, start + nudge, start - nudge])
+    return np.array([start, start + nudge, start - nudge]).clip(system.domain.low, system.domain.high)
 
 
-def _error(system: System, states: np.ndarray, others: np.ndarray, tolerance: float) -> np.ndarray:
+def _while_claimed(system: System, run: Course, slack: float) -> np.ndarray:
+    """The run's grid up to where it leaves the domain or ends in a goal, however briefly."""
+
+    def room(x: np.ndarray, times: np.ndarray, modes: np.ndarray) -> np.ndarray:
+        inside = slack - system.distance([system.domain], x)
+        return (
+            np.minimum(inside, system.distance(system.goals, x, mode=modes) - slack) if system.ends_in_goal else inside
+        )
+
+    measure, grid = run.measure(room), run.grid
+    return until_level(measure, np.union1d(grid, minima(measure, grid, 64)[0]), 0)
+
+
+def _error(system: System, run: Course, others: list[Course], past: np.ndarray, tolerance: float) -> np.ndarray:
     """[n]: a generous estimate, in scaled units, which is zero only for a state that never changes."""
-    spread = np.nan_to_num(np.abs(others - states[:, None]), nan=np.inf).max(axis=(0, 1))
-    travel = np.ptp(states, axis=0) / system.radius
-    return _SAFETY * (spread / system.radius + (travel > 0) * (tolerance * travel + system.tolerance))
+    states, twins = run.at(past)[0], [run.matching(other, past) for other in others]
+    spread = np.max([np.full_like(states, np.inf) if twin is None else np.abs(twin - states) for twin in twins], (0, 1))
+    travel = np.ptp(np.vstack([run.steps.start[0], states]), axis=0) / system.radius
+    own = (travel > 0) * (tolerance * travel + system.tolerance)
+    return _SAFETY * (np.nan_to_num(spread / system.radius, nan=np.inf) + own)
 
 
-def _confirm_jumps(system: System, starts: np.ndarray, w: np.ndarray, initial: int, unsafe: int) -> Trajectory | None:
-    runs = [starts]
-    for row in w:
-        runs.append(system.flow(runs[-1], np.tile(row, (3, 1))))
-    table = np.array(runs)
-    states = table[:, 0]
-    error = _error(system, states, table[:, 1:], 0)
-    nudged = np.clip(states[-1] + _nudges(system, error), system.low, system.high)
-    if not (system.in_domain(states).all() and system.unsafe[unsafe].contains(np.vstack([states[-1], nudged])).all()):
-        exact = lands(system, starts[0], w, initial, unsafe)
-        if exact is None:
-            return None
-        states = exact
-    entry = int((distance_to(system.unsafe)(states[:-1]) < -np.linalg.norm(error)).argmax()) or len(w)
-    held = np.vstack([w[:entry], w[entry - 1]])
-    reached = _nearest(system.unsafe, states[entry])
-    return Trajectory(system.problem, np.arange(entry + 1.0), states[: entry + 1], held, reached)
-
-
-def _minima(distance: Distance, run: Steps, grid: np.ndarray, count: int = 8) -> tuple[np.ndarray, np.ndarray]:
-    """The times and values of the lowest local minima along the run, in order of time."""
-    values = np.pad(distance(run.at(grid)), 1, constant_values=np.inf)
-    rows = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))
-    rows = np.sort(rows[np.argsort(values[rows + 1])[:count]])
-    if not len(rows):
-        return grid[:0], grid[:0]
-    low, high = grid[np.maximum(rows - 1, 0)], grid[np.minimum(rows + 1, len(grid) - 1)]
-    return zoom(lambda times: along(distance, run.at(times)), low, high, _ZOOMS)
-
-
-def _until_leaving(system: System, run: Steps, grid: np.ndarray, slack: float) -> np.ndarray:
-    """The grid up to the moment at which the run leaves the domain, however briefly."""
-
-    def room(x: np.ndarray) -> np.ndarray:
-        return -np.nan_to_num(system.domain.violation(x), nan=np.inf)
-
-    grid = np.union1d(grid, _minima(room, run, grid, 64)[0])
-    return _until_entry(room, run, grid, -slack)
-
-
-def _until_entry(distance: Distance, run: Steps, grid: np.ndarray, level: float) -> np.ndarray:
-    """The grid up to the first time at which the distance is down to the level."""
-    inside = np.flatnonzero(distance(run.at(grid)) <= level)
-    if not len(inside):
-        return grid
-    first = int(inside[0])
-    low, high = grid[max(first - 1, 0)], grid[first]
-    for _ in range(12):
-        times = np.linspace(low, high, 17)
-        step = int(np.append(distance(run.at(times[1:-1])) <= level, True).argmax())
-        low, high = times[step], times[step + 1]
-    return np.append(grid[:first], high)
-
-
-def _nudges(system: System, error: np.ndarray) -> np.ndarray:
-    return np.vstack([np.diag(error), -np.diag(error)]) * system.radius
-
-
-def _survives(system: System, shape: Shape, run: Steps, grid: np.ndarray, hit: float, error: np.ndarray) -> bool:
+def _survives(system: System, shape: Shape, run: Course, grid: np.ndarray, hit: float, error: np.ndarray) -> bool:
     """Whether the run, moved by its error along any axis, still hits. A crossing of a thin set does; a graze does not.
 
     A state that rests on a face of the domain is not moved out through it.
     """
     if error.max() > 1e-3:
         return False
-    nudges = _nudges(system, error)[:, None]
+    nudges = (np.vstack([np.diag(error), -np.diag(error)]) * system.radius)[:, None]
     place = int(np.searchsorted(grid, hit))
     low = grid[max(place - 2, 0)]
-    high = min(max(grid[min(place + 2, len(grid) - 1)], 2 * hit - low), run.time[-1] + run.duration[-1])
-    resting = np.ptp(run.at(np.array([low, hit, high])), axis=0) <= error * system.radius
-    floor, ceiling = np.where(resting, system.low, -np.inf), np.where(resting, system.high, np.inf)
+    high = min(max(grid[min(place + 2, len(grid) - 1)], 2 * hit - low), run.grid[-1])
+    resting = np.ptp(run.at(np.array([low, hit, high]))[0], axis=0) <= error * system.radius
+    floor, ceiling = np.where(resting, system.domain.low, -np.inf), np.where(resting, system.domain.high, np.inf)
 
-    def values(times: np.ndarray) -> np.ndarray:
-        return along(shape.violation, np.clip(run.at(times) + nudges, floor, ceiling))
+    def values(positions: np.ndarray) -> np.ndarray:
+        x, times, modes = run.at(positions)
+        return system.distance([shape], np.clip(x + nudges, floor, ceiling), times, modes)
 
-    depths = zoom(values, np.full(len(nudges), low), np.full(len(nudges), high), _ZOOMS)[1]
+    depths = zoom(values, np.full(len(nudges), low), np.full(len(nudges), high), ZOOMS)[1]
     return bool((depths <= system.tolerance).all())
+
+
+def _doubtful(system: System, steps: Steps) -> bool:
+    """Whether rounding may have chosen the run's way: it passes a switch or an edge that it may only tend to."""
+    at = Context(steps.disturbance, steps.mode, steps.time, held=steps.held)
+    before, after = (
+        system.borders(steps.start, at),
+        system.borders(steps.end, at._replace(time=at.time + steps.duration)),
+    )
+    creeping = (
+        (np.abs(before) > _TIE) & (np.maximum(np.abs(before), np.abs(after)) < _CREEP) & (steps.jump < 0)[:, None]
+    )
+    crept = np.logical_or.accumulate(creeping & (steps.duration > 0)[:, None])
+    passing = (np.sign(before) != np.sign(after)) | ((steps.jump >= 0)[:, None] & (np.abs(before) <= _TIE))
+    tied = (steps.leap & (steps.duration > 0))[:, None] & (after != 0) & (np.abs(after) <= _TIE)
+    return bool((crept & passing).any() or (tied & ~crept).any())
+
+
+def _trajectory(system: System, steps: Steps, unsafe: int, deep: float) -> Trajectory:
+    """With enough rows to draw it, and not many more than that. Every leap and every choice has its row."""
+    script, leap = Script.of(system, steps), steps.leap
+    kept = np.arange(len(steps)) % (1 + len(steps) // _MOST_ROWS) == 0
+    kept |= leap | np.roll(leap, 1) | np.isin(np.arange(len(steps)), script.switches)
+    parts = max(1, _FEWEST_ROWS // len(steps))
+    shares = np.arange(parts) / parts
+    rows, columns = np.nonzero(kept[:, None] & ((shares == 0) | ~leap[:, None]))
+    times = script.times[rows] + np.diff(script.times)[rows] * shares[columns]
+    states = np.where(columns[:, None] > 0, steps[rows].between(shares[columns, None])[:, 0], steps.start[rows])
+    # Steps that take all but no time must not read as jumps.
+    apart = (np.diff(times, append=script.times[-1]) > 0) | leap[rows]
+    rows, times, states = np.append(rows[apart], -1), np.append(times[apart], script.times[-1]), states[apart]
+    states = np.vstack([states, steps.end[-1]])
+    return Trajectory(system, times, states, script.disturbances[rows], script.modes[rows], unsafe, deep)

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 
-from barricert_checker.simulation.system import System
+from barricert_checker.simulation import System
+from barricert_checker.simulation.events import excesses
 from barricert_formats.errors import InputError
 from barricert_formats.model.approximate import approximate
 from barricert_formats.model.builder import Builder
@@ -14,28 +16,31 @@ from barricert_formats.model.problem import Range, Region
 _MOST_STEPS = 64
 
 
-def lands(system: System, start: np.ndarray, disturbances: np.ndarray, initial: int, unsafe: int) -> np.ndarray | None:
+def lands(
+    system: System, start: np.ndarray, disturbances: np.ndarray, initial: int, unsafe: int, mode: int
+) -> np.ndarray | None:
     """The states of an exact run, if one from near `start` ends in the unsafe set after a step for each disturbance.
 
-    With no step at all, that is a point of both sets.
+    With no step at all, that is a point of both sets. The run stays in its mode.
     """
     problem = system.problem
-    if len(disturbances) > _MOST_STEPS:
+    if len(disturbances) > (0 if problem.sampled or problem.inputs or system.ends_in_goal else _MOST_STEPS):
         return None
-    first, last = problem.initial[initial], problem.unsafe[unsafe]
-    ranges = [[bound for bound in bounds if bound] for bounds in zip(first.box, last.box, problem.box)]
-    builder = Builder(problem.graph)
+    first, last, own = problem.initial[initial], problem.unsafe[unsafe], problem.modes[mode]
+    everywhere = [Region("", problem.domain, inequalities=problem.domain_inequalities), *filter(None, [own.invariant])]
+    ranges = [list(filter(None, bounds)) for bounds in zip(*(region.box for region in (first, last, *everywhere)))]
+    builder, unused = Builder(problem.graph), len(problem.variables) - len(start) - len(problem.disturbances)
     for places in (2, 5, 9, None):
         try:
-            run = [list(_tidied(builder, start, system.radius, ranges, places, system.tolerance))]
-            for w in disturbances:
+            run, x = [], list(_tidied(builder, start, system.radius, ranges, places, system.tolerance))
+            for step, w in enumerate([*disturbances, system.disturbance_center]):
                 ends = [[bound] for bound in problem.disturbance_ranges]
                 held = _tidied(builder, w, system.disturbance_high - system.disturbance_low, ends, None, 0)
-                run.append(list(builder.inline(problem.graph, problem.flow, [*run[-1], *held])))
-            everywhere = Region("", problem.box, inequalities=problem.domain_inequalities)
-            demands = [(first, run[0]), (last, run[-1]), *((everywhere, point) for point in run)]
-            if all(_member(system, builder, region, point) for region, point in demands):
-                return np.array([approximate(builder.freeze(), point) for point in run])
+                run.append([*x, *held, *[builder.constant(step)] * unused])  # of those, only the clock is read
+                x = list(builder.inline(problem.graph, own.flow, run[-1])) if step < len(disturbances) else x
+            demands = [(first, run[0]), (last, run[-1]), *product(everywhere, run)]
+            if all(_member(builder, region, point) for region, point in demands):
+                return np.array([approximate(builder.freeze(), point[: len(start)]) for point in run])
         except InputError:  # the numbers grew too long
             continue
     return None
@@ -60,31 +65,21 @@ def _tidied(
         yield near[0] if near else builder.constant(exact)
 
 
-def _member(system: System, builder: Builder, region: Region, point: Sequence[int]) -> bool:
+def _member(builder: Builder, region: Region, point: list[int]) -> bool:
     """True only where every constraint is plainly met or folds to a rational that meets it."""
-    graph = system.problem.graph
-    excesses = list(builder.inline(graph, region.inequalities, point))
-    for x, bound in zip(point, region.box):
-        if bound is not None:
-            excesses += [builder.subtract(bound.low, x), builder.subtract(x, bound.high)]
-    if region.ball is not None:
-        offsets = [builder.subtract(x, center) for x, center in zip(point, region.ball.center)]
-        square = builder.add(*(builder.multiply(offset, offset) for offset in offsets))
-        excesses.append(builder.subtract(square, builder.multiply(region.ball.radius, region.ball.radius)))
     if region.zonotope is not None:
-        factors = _factors(builder, region.zonotope.center, region.zonotope.generators, point)
+        factors = _factors(builder, region.zonotope.center, region.zonotope.generators, point[: len(region.box)])
         residuals = [
             builder.affine([(1, center), (-1, x), *zip(factors, column)])
             for x, center, *column in zip(point, region.zonotope.center, *region.zonotope.generators)
         ]
         if any(builder.value(residual) != 0 for residual in residuals):
             return False
-    if any(builder.value(residual) != 0 for residual in builder.inline(graph, region.equalities, point)):
-        return False
-    irrational = [excess for excess in excesses if builder.value(excess) is None]
+    closed, strict = excesses(builder, region, point), builder.inline(builder.nodes, sorted(region.strict), point)
+    irrational = [excess for excess in closed if builder.value(excess) is None]
     if irrational and not all(value < -1e-6 for value in approximate(builder.freeze(), irrational)):
         return False
-    return all((builder.value(excess) or 0) <= 0 for excess in excesses)
+    return all((builder.value(excess) or 0) <= 0 for excess in closed) and 0 not in map(builder.value, strict)
 
 
 def _factors(

@@ -4,17 +4,19 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from barricert_checker.simulation.system import System
-from barricert_checker.simulation.trajectories import Policy, Steps, advance
+from barricert_checker.simulation import Policy, Steps, System, advance, early_and_late
 from barricert_formats.model.problem import Problem
 from barricert_trainer.simulation.approach import Approach, approaches, collect, distance_to
-from barricert_trainer.simulation.confirming import confirm
+from barricert_trainer.simulation.confirming import confirm, put_to_kernel
 from barricert_trainer.simulation.overlap import overlap
-from barricert_trainer.simulation.steering import switching, variants
+from barricert_trainer.simulation.script import Script
+from barricert_trainer.simulation.steering import pumping, switching, variants
 from barricert_trainer.simulation.trajectory import Trajectory
+from barricert_trainer.simulation.unavoidable import unavoidable
 
 __all__ = ["Trajectory", "falsify"]
 
@@ -44,23 +46,25 @@ def falsify(problem: Problem, seed: int, deadline: float, effort: int) -> Trajec
 
     Effort 0 takes about 10 ms on a small problem, 1 up to a second, and 2 several.
     """
+    if not problem.unsafe:
+        return None
     system, rng = System(problem), np.random.default_rng([abs(seed), effort])
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # numbers out of range end only this search
-        return _search(system, rng, scaled_effort(system, effort), deadline)
+        return put_to_kernel(_search(system, rng, scaled_effort(system, effort), deadline), deadline)
     return None
 
 
 def _search(system: System, rng: np.random.Generator, plan: Effort, deadline: float) -> Trajectory | None:
     samples = initial_samples(system, rng, plan.starts)
-    for initial, points in enumerate(samples):
+    for origin, points in enumerate(samples):
         for unsafe in range(len(system.unsafe)):
-            found = overlap(system, initial, unsafe, points) if time.monotonic() < deadline else None
+            found = overlap(system, origin, unsafe, points) if time.monotonic() < deadline else None
             if found is not None:
                 return found
-    confirmations = plan.confirmations
-    for approach in explore(system, rng, np.vstack(samples), plan, deadline):
+    system, confirmations = unavoidable(system), plan.confirmations
+    for approach in explore(system, rng, samples, plan, deadline):
         if approach.distance <= system.tolerance:
-            found, confirmations = confirm(system, approach, deadline), confirmations - 1
+            found, confirmations = confirm(system, Script.of(system, approach.steps), deadline), confirmations - 1
             if found is not None or not confirmations or time.monotonic() > deadline:
                 return found
     return None
@@ -75,38 +79,48 @@ def scaled_effort(system: System, effort: int) -> Effort:
 
 
 def initial_samples(system: System, rng: np.random.Generator, count: int) -> list[np.ndarray]:
-    """For each initial set. Some face the unsafe set, as among many states no random one would."""
-    targets = np.vstack([shape.sample(rng, 2) for shape in system.unsafe[:4]])
+    """For each of the system's origins. Some face the unsafe set, as among many states no random one would."""
+    targets = np.vstack([np.empty((0, len(system.low))), *(shape.sample(rng, 2) for shape in system.unsafe[:4])])
     samples = []
-    for shape in system.initial:
+    for _, shape in system.origins:
         facing, found = shape.project(targets)
-        samples.append(np.vstack([shape.sample(rng, max(4, count // len(system.initial))), facing[found]]))
+        samples.append(np.vstack([shape.sample(rng, max(4, count // len(system.origins))), facing[found]]))
     return samples
 
 
+def stacked(system: System, samples: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The samples of all origins, and their modes."""
+    modes = np.array([shape.mode for _, shape in system.origins])
+    return np.vstack(samples), np.repeat(modes, [len(points) for points in samples])
+
+
 def explore(
-    system: System, rng: np.random.Generator, starts: np.ndarray, plan: Effort, deadline: float
+    system: System, rng: np.random.Generator, samples: list[np.ndarray], plan: Effort, deadline: float
 ) -> Iterator[Approach]:
-    """Near approaches to the unsafe set, from the cheapest means on."""
+    """Near approaches to the unsafe set from these samples of the origins, from the cheapest means on."""
+    starts, modes = stacked(system, samples)
     if not len(starts) or not system.unsafe:
         return
-    distance = distance_to(system.unsafe)
+    distance, choices = distance_to(system, system.unsafe), {"modes": modes, "jumper": early_and_late(rng)}
 
-    def run(points: np.ndarray, w: np.ndarray | Policy, steps: int, backward: bool = False) -> Steps:
-        return collect(advance(system, points, w, steps=steps, tolerance=plan.tolerance, backward=backward), deadline)
+    def run(points: np.ndarray, w: np.ndarray | Policy, choices: dict[str, Any], steps: int) -> Steps:
+        return collect(advance(system, points, w, steps=steps, tolerance=plan.tolerance, **choices), deadline)
 
     def batches() -> Iterator[Steps]:
-        yield run(starts, system.sample_disturbances(rng, len(starts)), plan.steps)
+        yield run(starts, system.sample_disturbances(rng, len(starts)), choices, plan.steps)
         if not plan.leads:
             return
         if system.problem.disturbances:
-            yield run(starts, switching(system, rng, len(starts)), plan.steps)
+            yield run(starts, pumping(system, rng, starts, modes), choices, plan.steps)
+            yield run(starts, switching(system, rng, len(starts)), choices, plan.steps)
+        if not system.reversible or len(system.problem.modes) > 1:
+            return
         ends = np.vstack([shape.sample(rng, max(2, len(starts) // 2 // len(system.unsafe))) for shape in system.unsafe])
-        if len(ends) and not system.problem.discrete:
-            taken = run(ends, system.sample_disturbances(rng, len(ends)), plan.steps // 2, backward=True)
-            origins, w = _origins(system, approaches(system, taken, distance_to(system.initial), 16))
+        if len(ends):
+            taken = run(ends, system.sample_disturbances(rng, len(ends)), {"backward": True}, plan.steps // 2)
+            origins, w = _origins(system, approaches(system, taken, distance_to(system, system.initial), 16))
             if len(origins):
-                yield run(origins, w, plan.steps)
+                yield run(origins, w, {}, plan.steps)
 
     leads: list[Approach] = []
     for taken in batches():
@@ -133,8 +147,8 @@ def _origins(system: System, returns: list[Approach]) -> tuple[np.ndarray, np.nd
     w = np.array([approach.steps.disturbance[0] for approach in returns])
     if not returns:
         return states, w
-    owners = np.argmin([distance_to([shape])(states) for shape in system.initial], axis=0)
+    owners = np.argmin([system.distance([shape], states) for _, shape in system.origins], axis=0)
     found = np.zeros(len(states), dtype=bool)
     for owner in np.unique(owners):
-        states[owners == owner], found[owners == owner] = system.initial[owner].project(states[owners == owner])
+        states[owners == owner], found[owners == owner] = system.origins[owner][1].project(states[owners == owner])
     return states[found], w[found]

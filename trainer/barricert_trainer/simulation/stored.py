@@ -1,44 +1,50 @@
-"""A trajectory's CSV, read back. Its start and disturbances are simulated again: the other rows are not believed."""
+"""A trajectory's CSV, read back. Its start and its choices are simulated again: the other numbers are not believed."""
 
 import csv
 import io
-from itertools import product
 
 import numpy as np
 
-from barricert_checker.simulation.system import System
-from barricert_checker.simulation.trajectories import Steps
-from barricert_trainer.simulation.approach import Approach
-from barricert_trainer.simulation.confirming import confirm
+from barricert_checker.simulation import System
+from barricert_trainer.simulation.confirming import confirm, put_to_kernel
 from barricert_trainer.simulation.overlap import overlap
-from barricert_trainer.simulation.trajectory import Trajectory
+from barricert_trainer.simulation.script import Script
+from barricert_trainer.simulation.trajectory import Trajectory, columns
+from barricert_trainer.simulation.unavoidable import unavoidable
 
 
 def simulate_again(system: System, text: str, deadline: float) -> Trajectory | None:
     """The trajectory that the CSV describes, if it is one of this problem and it does enter the unsafe set."""
-    table, n = _table(system, text), len(system.low)
-    if table is None:
+    script = _script(system, text)
+    if script is None:
         return None
-    times, states, w = table[:, 0], table[:, 1 : n + 1], table[:-1, n + 1 :]
-    allowed = ((system.disturbance_low <= w) & (w <= system.disturbance_high)).all()
-    if not allowed or not any(shape.contains(states[:1])[0] for shape in system.initial):
+    start, w = script.states[:1], script.disturbances
+    origins = [
+        origin
+        for origin, (_, shape) in enumerate(system.origins)
+        if shape.mode == script.modes[0] and shape.contains(start)[0]
+    ]
+    if not origins or not ((system.disturbance_low <= w) & (w <= system.disturbance_high)).all():
         return None
-    if len(times) == 1:
-        pairs = product(range(len(system.initial)), range(len(system.unsafe)))
-        return next(filter(None, (overlap(system, initial, unsafe, states) for initial, unsafe in pairs)), None)
-    slopes, zeros = np.zeros_like(states[1:]), np.zeros(len(w))
-    steps = Steps(zeros, times[:-1], np.diff(times), states[:-1], states[1:], slopes, slopes, slopes, w, zeros, zeros)
-    approach = Approach(steps, 0.0, times[-1], states[-1])
-    return confirm(system, approach, deadline)
+    if len(script.times) > 1:
+        return put_to_kernel(confirm(unavoidable(system), script, deadline), deadline)
+    overlaps = (overlap(system, origin, unsafe, start) for origin in origins for unsafe in range(len(system.unsafe)))
+    return put_to_kernel(next(filter(None, overlaps), None), deadline)
 
 
-def _table(system: System, text: str) -> np.ndarray | None:
+def _script(system: System, text: str) -> Script | None:
     """Rows of finite numbers, from time zero on."""
+    problem, n = system.problem, len(system.low)
+    width, names = 1 + n + len(problem.disturbances), [mode.name for mode in problem.modes]
     try:
         header, *rows = filter(None, csv.reader(io.StringIO(text)))
-        table = np.array(rows, dtype=float).reshape(len(rows), len(header))
+        table = np.array([row[:width] for row in rows], dtype=float).reshape(len(rows), width)
+        modes = np.array([names.index(",".join(row[width:])) for row in rows])
     except (ValueError, csv.Error):
         return None
-    if header[1:] != [*system.problem.coordinates, *system.problem.disturbances] or not rows:
+    if header[1:] != columns(problem)[1:] or not rows or not np.isfinite(table).all():
         return None
-    return table if np.isfinite(table).all() and table[0, 0] == 0 and (np.diff(table[:, 0]) > 0).all() else None
+    gaps = np.diff(table[:, 0])
+    if table[0, 0] != 0 or not (gaps >= 0 if problem.jumps else gaps > 0).all():
+        return None
+    return Script(table[:, 0], table[:, 1 : n + 1], table[:, n + 1 :], modes)

@@ -1,0 +1,194 @@
+"""Runs that leave the domain, of which a proof within the domain says nothing from then on."""
+
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from barricert_checker.result import Escape
+from barricert_checker.simulation.dynamics import Context, Controller
+from barricert_checker.simulation.leaks import leaks
+from barricert_checker.simulation.naming import named
+from barricert_checker.simulation.steps import Steps, joined
+from barricert_checker.simulation.system import System
+from barricert_checker.simulation.trajectories import advance, simulate
+from barricert_formats.model.problem import Problem
+
+_STARTS = 24
+_ROUNDS = (6, 12, 24, 48, 96)  # after each so many, it is time to look at the runs
+_FOLLOWED = 12  # the fewest rounds for which runs are followed once one has left
+_TOLERANCE, _STRIDE = 1e-4, 0.7
+_SHARES = np.array([0.25, 0.5, 0.75, 1])
+_NEWS = 3e-3  # of the domain's radius: runs that go no farther than they have been are given up
+_CLEAR = 10  # times a run's estimated error
+
+
+class Departure(NamedTuple):
+    escape: Escape
+    run: Steps  # followed beyond the domain, up to the unsafe set if it meets one
+
+
+def find_escape(problem: Problem, controller: Controller | None = None) -> Escape | None:
+    """What a short simulation shows, which is the same each time. Inputs that nobody chooses give no run."""
+    found = departure(System(problem, controller))
+    return found and found.escape
+
+
+def escaping_run(problem: Problem, controller: Controller | None = None) -> Steps | None:
+    """The run of which `find_escape` tells."""
+    found = departure(System(problem, controller))
+    return found and found.run
+
+
+def leaving_warning(problem: Problem) -> str | None:
+    if find_escape(problem) is None:
+        return None
+    return "simulated trajectories from the initial set leave the domain, and the proof says nothing of them after that"
+
+
+def departure(system: System, patience: int = 1) -> Departure | None:
+    """The run that is soonest unsafe after leaving the domain, or else a typical one that leaves."""
+    problem, rng = system.problem, np.random.default_rng(0)
+    if (problem.inputs and system.controller is None) or not any(problem.domain[: len(problem.states)]):
+        return None
+    domain = (None,) * len(problem.states) + problem.domain[len(problem.states) :]
+    free = System(replace(problem, domain=domain, domain_inequalities=()), system.controller, (system.low, system.high))
+    starts, modes = system.starts(rng, _STARTS * patience)
+    if not len(starts):
+        return None
+    w = system.sample_disturbances(rng, len(starts))
+    rounds = advance(free, starts, w, modes=modes, steps=sum(_ROUNDS) * patience, tolerance=_TOLERANCE, stride=_STRIDE)
+    parts, extent = list[Steps](), np.hstack([starts, -starts])
+    for count in _ROUNDS:
+        more = list(islice(rounds, count * patience if count != _ROUNDS[-1] else None))
+        parts += more
+        if more and _exits(system, joined(more)).any():
+            parts += islice(rounds, max(_FOLLOWED * patience, len(parts) // 2))
+            break
+        if not more or (count == _ROUNDS[0] and not _may_leave(system, rng, joined(more))):
+            return None
+        before, ends = extent.copy(), joined(more)
+        np.maximum.at(extent, ends.index, np.hstack([ends.end, -ends.end]))
+        if patience == 1 and count > _ROUNDS[0] and not (extent > before + _NEWS * np.tile(system.radius, 2)).any():
+            return None
+    steps = joined(parts)
+    return _chosen(system, free, steps[np.argsort(steps.index, kind="stable")])
+
+
+def _may_leave(system: System, rng: np.random.Generator, steps: Steps) -> bool:
+    """Whether the flow points outward at a sample of the boundary, or where these runs are headed."""
+    if system.edges or system.problem.clock or system.problem.sampled or not system.bounded:
+        return True
+    some = steps[-_STARTS:]
+    with np.errstate(all="ignore"):
+        heading = (some.end - some.start) / np.abs((some.end - some.start) / system.radius).max(axis=1, keepdims=True)
+    ahead = system.domain.project(some.end + 2 * np.nan_to_num(heading))[0]
+    modes = range(len(system.problem.modes))
+    return system.leaving(ahead, Context(some.disturbance)).any() or any(len(leaks(system, rng, 128, m)) for m in modes)
+
+
+def _exits(system: System, steps: Steps) -> np.ndarray:
+    """Which steps are farther outside the domain than the errors of their runs could account for."""
+    outside = system.distance([system.domain], steps.between(_SHARES))
+    return (np.isfinite(outside) & (outside > (_CLEAR * steps.error + 10 * system.slack)[:, None])).any(axis=1)
+
+
+def _chosen(system: System, free: System, steps: Steps) -> Departure | None:
+    exits = _exits(system, steps)
+    depth = free.distance(free.unsafe, steps.between(_SHARES), steps.times(_SHARES), steps.mode[:, None]).min(axis=1)
+    hits = (depth < -_CLEAR * steps.error) & np.isin(steps.index, steps.index[exits])
+    left = steps[np.isin(steps.index, steps.index[exits])]
+    firsts = np.flatnonzero(exits)[np.unique(steps.index[exits], return_index=True)[1]]
+    firsts = firsts[np.argsort((steps.time + steps.duration)[firsts], kind="stable")]
+    ranked = [*steps.index[hits][np.argsort(steps.time[hits])], *np.roll(steps.index[firsts], -(len(firsts) // 2))]
+    for index in list(dict.fromkeys(ranked))[:4]:
+        run, hit = steps[steps.index == index], hits[steps.index == index]
+        run = run[: hit.argmax() + 1] if hit.any() else run
+        then_unsafe = bool(hit.any()) and _repeats(free, run)
+        if (crossing := _crossing(system, run)) is not None:
+            time, outside = crossing
+            state = dict(zip(system.problem.coordinates, run.start[0].tolist()))
+            advice = _advice(system, run if then_unsafe else left, left, then_unsafe)
+            return Departure(Escape(state, time, then_unsafe, _face(system, outside), advice), run)
+    return None
+
+
+def _repeats(free: System, run: Steps) -> bool:
+    """Whether the run meets an unsafe set again with far smaller errors. One with jumps might take others."""
+    if (run.jump >= 0).any() or run.error[-1] < 1e-2 * _TOLERANCE:
+        return True
+    until = float(run.time[-1] + run.duration[-1]) * 1.1
+    settings = {"modes": run.mode[:1], "tolerance": _TOLERANCE / 100, "stride": _STRIDE, "until": until}
+    again = simulate(free, run.start[:1], run.disturbance[:1], steps=8 * len(run) + 20, **settings)
+    depth = free.distance(free.unsafe, again.between(_SHARES), again.times(_SHARES), again.mode[:, None])
+    return bool((depth < -_CLEAR * again.error[:, None]).any())
+
+
+def _crossing(system: System, run: Steps) -> tuple[float, np.ndarray] | None:
+    """When the run leaves, and its state just outside. None if the flow does not point out there, as errors did it."""
+    exits = _exits(system, run)
+    if not exits.any():
+        return None
+    run, shares = run[: exits.argmax() + 1], np.linspace(0, 1, 65)
+    outside = system.distance([system.domain], run.between(shares))
+    outside[-1, outside[-1].argmax() + 1 :] = np.inf
+    row, column = divmod(int(np.append(-1, np.flatnonzero(outside <= system.tolerance))[-1]) + 1, len(shares))
+    step = run[row : row + 1]
+    shares = np.linspace(shares[max(column - 1, 0)], shares[column], 257)
+    states = step.between(shares)[0]
+    first = int((system.domain.violation(states) > system.tolerance).argmax())
+    time = float(step.times(shares)[0, first])
+    at = Context(step.disturbance, step.mode, time, held=step.held)
+    if not (step.leap[0] or system.leaving(system.domain.project(states[first : first + 1])[0], at)[0]):
+        return None
+    return float(f"{time:.4g}") if not step.leap[0] else time, states[first]
+
+
+def _face(system: System, outside: np.ndarray) -> str:
+    beyond = np.concatenate([system.domain.low - outside, outside - system.domain.high]) / np.tile(system.radius, 2)
+    if beyond.max() <= 0:
+        return "the edge of the domain's `where`"
+    upper, axis = divmod(int(beyond.argmax()), len(outside))
+    return named(system.problem.coordinates[axis : axis + 1], (system.high if upper else system.low)[axis : axis + 1])
+
+
+def _advice(system: System, shown: Steps, left: Steps, then_unsafe: bool) -> str:
+    """Which ends to move. They are those that runs pass first, and to show an unsafe run all that it passes."""
+    states, low, high = shown.between(_SHARES).reshape(-1, len(system.low)), system.domain.low, system.domain.high
+    least, most = np.fmin.reduce(states), np.fmax.reduce(states)
+    points = left.between(_SHARES).reshape(-1, len(low))
+    beyond = np.nan_to_num(np.hstack([low - points, points - high]) / np.tile(system.radius, 2), nan=-1)
+    rows = np.flatnonzero(beyond.max(axis=1) > _TOLERANCE)
+    firsts = rows[np.unique(np.repeat(left.index, len(_SHARES))[rows], return_index=True)[1]]
+    sides = set(beyond[firsts].argmax(axis=1).tolist()) if not system.domain.surfaces else set()
+    lasts = np.append(np.diff(left.index) != 0, True)
+    returns = then_unsafe or bool(system.in_domain(left.end[lasts]).all())
+    if returns and not system.domain.surfaces:
+        sides |= set(np.flatnonzero(np.append(least < low, most > high)).tolist())
+    moves = []
+    for axis in sorted({side % len(low) for side in sides})[:3]:
+        ends = []
+        for side, end, reached, way in (
+            (axis + len(low), high, most, "raise its upper"),
+            (axis, low, least, "lower its lower"),
+        ):
+            passed = returns and (reached[axis] > end[axis] if end is high else reached[axis] < end[axis])
+            target = f" to beyond {_outward(reached[axis], end[axis])}" if passed else ""
+            ends += [f"{way} end from {end[axis]:.6g}{target}"] * (side in sides)
+        moves.append(f"{system.problem.coordinates[axis]} ({', and '.join(ends)})")
+    more = ", and for other states" if len({side % len(low) for side in sides}) > 3 else ""
+    advice = (
+        f"a wider range in [domain] for {', for '.join(moves)}{more}"
+        if moves
+        else "a wider [domain], in its `where` and its ranges"
+    )
+    if then_unsafe:
+        return f"{advice}, in which `train` can show the unsafe run"
+    return advice if returns else f"{advice}, though in this short simulation some runs did not come back"
+
+
+def _outward(reached: float, end: float) -> str:
+    """A short number that lies at least as far past the end."""
+    step = 10.0 ** (np.floor(np.log10(abs(reached - end))) - 1)
+    return f"{(np.ceil(reached / step) if reached > end else np.floor(reached / step)) * step + 0.0:.12g}"
