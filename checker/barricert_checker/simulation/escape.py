@@ -16,9 +16,9 @@ from barricert_checker.simulation.trajectories import advance, simulate
 from barricert_formats.model.problem import Problem
 
 _STARTS = 24
-_ROUNDS = (6, 12, 24, 48, 96)  # after each so many, it is time to look at the runs
-_FOLLOWED = 12  # the fewest rounds for which runs are followed once one has left
-_TOLERANCE, _STRIDE = 1e-4, 0.7
+_ROUNDS = (4, 14, 24, 48, 96)  # after each so many, it is time to look at the runs
+_FOLLOWED = 10  # the fewest rounds for which runs are followed once one has left
+_TOLERANCE, _STRIDE = 3e-4, 0.7
 _SHARES = np.array([0.25, 0.5, 0.75, 1])
 _NEWS = 3e-3  # of the domain's radius: runs that go no farther than they have been are given up
 _CLEAR = 10  # times a run's estimated error
@@ -97,7 +97,8 @@ def _exits(system: System, steps: Steps) -> np.ndarray:
 def _chosen(system: System, free: System, steps: Steps) -> Departure | None:
     exits = _exits(system, steps)
     depth = free.distance(free.unsafe, steps.between(_SHARES), steps.times(_SHARES), steps.mode[:, None]).min(axis=1)
-    hits = (depth < -_CLEAR * steps.error) & np.isin(steps.index, steps.index[exits])
+    since = np.maximum.accumulate(np.where(exits, steps.index, -1)) == steps.index  # whether its run has left by then
+    hits = (depth < -_CLEAR * steps.error) & since
     left = steps[np.isin(steps.index, steps.index[exits])]
     firsts = np.flatnonzero(exits)[np.unique(steps.index[exits], return_index=True)[1]]
     firsts = firsts[np.argsort((steps.time + steps.duration)[firsts], kind="stable")]
