@@ -7,59 +7,16 @@ import time
 from dataclasses import replace
 from fractions import Fraction
 
-import numpy as np
 import pytest
-import z3
 
 from barricert_checker import smt
 from barricert_checker.result import Counterexample, Result
 from barricert_checker.smt import solver
 from barricert_checker.smt.script import number
 from barricert_formats.errors import InputError
-from barricert_formats.problem.reader import parse_problem
-from onnx_models import model, read
+from onnx_models import model
+from smt_problems import DISCRETE, TINY, WIND, barrier, holds, line, linear, plane
 
-BASE = {
-    "head": "",
-    "flow": "-x",
-    "domain": "x = [-3, 3]",
-    "initial": "box = { x = [-0.5, 0.5] }",
-    "unsafe": "box = { x = [2, 3] }",
-}
-DISCRETE = 'time = "discrete"'
-WIND = "[disturbances]\nw = [-1, 1]"
-
-
-def line(folder=None, **changes):
-    """A problem with one state."""
-    text = 'states = ["x"]\n{head}\n[dynamics]\nx = "{flow}"\n[domain]\n{domain}\n'
-    text += "[[initial]]\n{initial}\n[[unsafe]]\n{unsafe}\n"
-    return parse_problem(text.format(**BASE | changes), "line.toml", folder)
-
-
-def plane(initial="box = { x = [0, 1] }", domain="", flow=("-x", "-y")):
-    text = f'states = ["x", "y"]\n[dynamics]\nx = "{flow[0]}"\ny = "{flow[1]}"\n[domain]\nx = [-3, 3]\ny = [-3, 3]\n'
-    return parse_problem(f"{text}{domain}\n[[initial]]\n{initial}\n[[unsafe]]\nbox = {{ x = [2, 3] }}", "p.toml", None)
-
-
-def barrier(body="h = Identity(x)", level=1.0, shape="N,1", **weights):
-    """h - level."""
-    return read(model(f"{body} y = Sub(h, level)", shape=shape, kind="double", level=float(level), **weights))
-
-
-def linear(a, b, level):
-    return barrier("h = MatMul(x, w)", level, "N,2", w=np.array([[a], [b]], float))
-
-
-def holds(name, problem, network=None):
-    """z3's answer to the exported query."""
-    text = smt.queries(problem, network or barrier(), all_time=True)[name]
-    answer = z3.Z3_eval_smtlib2_string(CONTEXT.ref(), "(reset)\n" + text).strip()
-    return {"unsat": True, "sat": False}[answer]
-
-
-CONTEXT = z3.Context()
-TINY = "1e-30"
 TWINS = {
     "initial up to the zero level": ("initial-1", "initial", "box = {{ x = [0, {}] }}", "1", f'"1 + {TINY}"'),
     "unsafe down to the zero level": ("unsafe-1", "unsafe", "box = {{ x = [{}, 2] }}", f'"1 + {TINY}"', "1"),
@@ -206,7 +163,7 @@ def test_dynamics_that_the_barrier_does_not_see_need_not_be_expressible():
 
 
 def test_network_of_the_wrong_shape_is_refused():
-    with pytest.raises(InputError, match="takes 2 inputs"):
+    with pytest.raises(InputError, match="maps its 2 states"):
         smt.queries(plane(), barrier())
 
 

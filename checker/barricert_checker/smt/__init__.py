@@ -1,4 +1,4 @@
-"""A second opinion from z3, on queries that share nothing with the kernel. docs/z3.md says what is asked."""
+"""A second opinion from z3, which shares the obligations with the kernel, and none of its arithmetic."""
 
 from barricert_checker.smt.conditions import queries
 from barricert_checker.smt.opinions import Comparison, Opinion, compare, cross_check

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from time import monotonic
 
 from barricert_checker.result import Result
-from barricert_checker.smt.conditions import Query, list_queries, variables
+from barricert_checker.smt.conditions import Query, list_queries
 from barricert_checker.smt.script import OutOfTime
 from barricert_checker.smt.solver import Solver
 from barricert_checker.smt.terms import Inexpressible
 from barricert_formats.model.graph import Network
 from barricert_formats.model.problem import Problem
+from barricert_formats.model.proof import Proof
 from barricert_formats.wording import listed
 
 _FIRST_TURN = 0.5  # seconds
@@ -33,11 +34,20 @@ class Comparison:
 
 
 def cross_check(
-    problem: Problem, network: Network, *, all_time: bool = False, time_limit: float = 60.0
+    problem: Problem,
+    network: Network,
+    *,
+    controller: Network | None = None,
+    proof: Proof | None = None,
+    all_time: bool = False,
+    time_limit: float = 60.0,
 ) -> dict[str, Opinion]:
-    """z3's opinion of each condition. The queries take turns of growing length, so that a hard one starves no other."""
+    """z3's opinion of each condition. The queries take turns of growing length, so that a hard one starves no other.
+
+    Give the proof that the kernel accepted, if there is one.
+    """
     deadline = monotonic() + time_limit
-    found = dict.fromkeys(list_queries(problem, network, all_time), Opinion("timeout"))
+    found = dict.fromkeys(list_queries(problem, network, controller, proof, all_time), Opinion("timeout"))
     with closing(Solver(deadline)) as solver:
         for attempt in range(_TURNS):
             waiting = [query for query, opinion in found.items() if opinion.answer == "timeout"]
@@ -49,7 +59,7 @@ def cross_check(
                 share = (deadline - monotonic()) / (len(waiting) - index)
                 seconds = min(_FIRST_TURN * 2 ** (attempt // 3), max(share, _FIRST_TURN))
                 if query.condition not in failed and share > 0:
-                    found[query] = _ask(solver, query, problem, network, deadline, seconds, attempt)
+                    found[query] = _ask(solver, query, deadline, seconds, attempt)
                     failed.update([query.condition] if found[query].answer == "fails" else [])
     opinions = dict.fromkeys([query.condition for query in found], Opinion("holds"))
     for query, opinion in found.items():
@@ -57,11 +67,9 @@ def cross_check(
     return opinions
 
 
-def _ask(
-    solver: Solver, query: Query, problem: Problem, network: Network, deadline: float, seconds: float, attempt: int
-) -> Opinion:
+def _ask(solver: Solver, query: Query, deadline: float, seconds: float, attempt: int) -> Opinion:
     try:
-        reply = solver.ask(query.text(problem, network, deadline), seconds, attempt)
+        reply = solver.ask(query.text(deadline), seconds, attempt)
     except OutOfTime:
         return Opinion("timeout")
     except Inexpressible as error:
@@ -69,13 +77,13 @@ def _ask(
     if reply.answer != "sat":
         return Opinion("holds" if reply.answer == "unsat" else "timeout")
     point = reply.point
-    return Opinion("fails", listed(f"{name} = {point[x]:.9g}" for x, name in variables(problem).items() if x in point))
+    return Opinion("fails", listed(f"{name} = {point[x]:.9g}" for x, name in query.variables.items() if x in point))
 
 
 def compare(opinions: Mapping[str, Opinion], result: Result) -> Comparison:
     """Where the kernel has decided nothing there is nothing to agree with, and z3's answer becomes a note."""
     decided = {condition: "holds" for condition in opinions if result.proved}
-    if result.scope != "all-time":
+    if result.scope == "while-in-domain":
         decided.pop("boundary", None)
     if result.verdict == "refuted" and result.counterexample:
         decided[result.counterexample.condition] = "fails"

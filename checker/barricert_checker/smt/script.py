@@ -1,7 +1,7 @@
 """An SMT-LIB script over the reals. Every symbol in it is ours: a user's text stands only in comments, escaped."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from math import inf
@@ -13,43 +13,62 @@ class OutOfTime(Exception):
 
 
 class Script:
+    """After `for_all`, what is declared, defined and required stands inside that quantifier."""
+
     def __init__(self, deadline: float = inf) -> None:
         self.linear = True
-        self._deadline = deadline
+        self._deadline, self._count = deadline, 0
         self._header: list[str] = []
         self._lines: list[str] = []
+        self._bound: Mapping[str, str] = {}
+        self._inner: list[str] = []  # declarations, which come before
+        self._scopes: list[str] = []  # these, each of which leaves one bracket open
 
     def comment(self, ours: str, theirs: str | None = None) -> None:
         self._header.append(f"; {ours}" if theirs is None else f"; {ours} {json.dumps(theirs)}")
 
     def declare(self, sort: str = "Real", symbol: str = "") -> str:
-        symbol = symbol or f"v{len(self._lines)}"
-        self._add(f"(declare-const {symbol} {sort})")
+        symbol = symbol or f"v{self._count}"
+        self._add(f"(declare-const {symbol} {sort})", f"({symbol} {sort})", self._inner)
         return symbol
 
     def define(self, term: str) -> str:
         """A symbol for a real term, so that the text grows linearly however often the term is used."""
         if not term.startswith("("):
             return term
-        symbol = f"t{len(self._lines)}"
-        self._add(f"(define-fun {symbol} () Real {term})")
+        symbol = f"t{self._count}"
+        self._add(f"(define-fun {symbol} () Real {term})", f"(let (({symbol} {term}))", self._scopes)
         return symbol
 
     def require(self, formula: str) -> None:
-        self._add(f"(assert {formula})")
+        self._add(f"(assert {formula})", f"(and {formula}", self._scopes)
+
+    def for_all(self, ranges: Mapping[str, str]) -> None:
+        """Of these symbols, each with the formula that it is in range."""
+        self._bound = ranges
 
     def product(self, *factors: str) -> str:
         self.linear = False
         return f"(* {' '.join(factors)})"
 
     def text(self) -> str:
-        logic = f"(set-logic {'QF_LRA' if self.linear else 'QF_NRA'})"
-        return "\n".join([*self._header, logic, *self._lines, "(check-sat)", ""])
+        lines = self._lines
+        if self._bound:
+            body = "\n".join(self._scopes) + " true" + ")" * len(self._scopes)
+            body = f"(exists ({' '.join(self._inner)})\n{body})" if self._inner else body
+            symbols, ranges = " ".join(f"({symbol} Real)" for symbol in self._bound), " ".join(self._bound.values())
+            lines = [*lines, f"(assert (forall ({symbols}) (=> (and true {ranges})\n{body})))"]
+        logic = f"(set-logic {'' if self._bound else 'QF_'}{'LRA' if self.linear else 'NRA'})"
+        return "\n".join([*self._header, logic, *lines, "(check-sat)", ""])
 
-    def _add(self, line: str) -> None:
+    def _add(self, outside: str, inside: str, place: list[str]) -> None:
         if monotonic() > self._deadline:
             raise OutOfTime
-        self._lines.append(line)
+        self._count += 1
+        if self._bound:
+            place.append(inside)
+        else:
+            self._lines.append(outside)
 
 
 def number(value: Fraction) -> str:

@@ -1,6 +1,7 @@
 """z3 in a worker process. Its own time limit is a request that it may ignore for minutes, and a kill is not."""
 
 import os
+import re
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass, field
 from time import monotonic
@@ -57,13 +58,16 @@ def _solve(text: str, seconds: float, attempt: int) -> Reply:
     try:
         context = z3.Context()
         formulas = z3.parse_smt2_string(text, ctx=context)
-        solver = _solver(z3, context, "\n(set-logic QF_LRA)" in text, attempt)
+        logic = text.partition("\n(set-logic ")[2].partition(")")[0]
+        solver = _solver(z3, context, logic, attempt)
         solver.set(timeout=max(1, round(1000 * seconds)))
         solver.add(formulas)
         answer = solver.check()
-        if answer == z3.sat and z3.is_true((model := solver.model()).eval(z3.And(formulas), model_completion=True)):
-            symbols = [symbol for symbol in model.decls() if symbol.name()[0] in "xw"]
-            return Reply("sat", {symbol.name(): _nearest(z3, model[symbol]) for symbol in symbols})
+        if answer == z3.sat:
+            model = solver.model()
+            if not logic.startswith("QF_") or z3.is_true(model.eval(z3.And(formulas), model_completion=True)):
+                symbols = [symbol for symbol in model.decls() if re.fullmatch(r"[xwuc]\d+", symbol.name())]
+                return Reply("sat", {symbol.name(): _nearest(z3, model[symbol]) for symbol in symbols})
     except z3.Z3Exception as error:
         spent = any(word in str(error) for word in ("memory", "canceled", "timeout"))
         raise MemoryError if spent else RuntimeError(f"z3 failed: {error}") from None
@@ -72,9 +76,11 @@ def _solve(text: str, seconds: float, attempt: int) -> Reply:
     return Reply("unsat" if answer == z3.unsat else "unknown")
 
 
-def _solver(z3: Any, context: Any, linear: bool, attempt: int) -> Any:
+def _solver(z3: Any, context: Any, logic: str, attempt: int) -> Any:
     """The time of nlsat hangs on its order of variables. So its own order, another and z3's core solver take turns."""
-    if linear or attempt % 3 == 2:
+    if not logic.startswith("QF_"):
+        return z3.SolverFor(logic, ctx=context) if attempt % 3 != 2 else z3.SimpleSolver(ctx=context)
+    if logic == "QF_LRA" or attempt % 3 == 2:
         solver = z3.SimpleSolver(ctx=context)
         solver.set(random_seed=attempt)
         return solver

@@ -1,9 +1,12 @@
 """The exact terms of a graph's nodes, and of their rates of change along a direction."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 
 from barricert_checker.smt.script import Script, number, total, weighted
-from barricert_formats.model.graph import Affine, Apply, Graph, Input, Node, Product, needed, operands
+from barricert_formats.model.builder import ONE, ZERO
+from barricert_formats.model.graph import SWITCH, Affine, Apply, Input, Node, Product, needed, operands
+
+_ALGEBRAIC = ("relu", "abs", "step", "gate", SWITCH, "sqrt", "reciprocal")
 
 
 class Inexpressible(Exception):
@@ -11,29 +14,48 @@ class Inexpressible(Exception):
 
 
 class Terms:
-    """One graph at one point. Only the nodes that are asked for are written, and only their inputs are asked for."""
+    """A graph at one point. Only the nodes that are asked for are written.
 
-    def __init__(self, script: Script, graph: Graph, point: Callable[[int], str]) -> None:
-        self.defined: list[str] = []  # formulas that all hold just where every node written so far is defined
-        self._script, self._graph, self._point = script, graph, point
+    `owner` says where a node stands, if it cannot be written. With `limits`, a switch at zero may also take the value
+    of either side, as a flow's does.
+    """
+
+    def __init__(
+        self,
+        script: Script,
+        graph: Sequence[Node],
+        point: Callable[[int], str],
+        owner: Callable[[int], str],
+        limits: bool,
+    ) -> None:
+        self._script, self._graph, self._point, self._owner, self._limits = script, graph, point, owner, limits
+        self._doubts: list[str] = []
         self._values: dict[int, str] = {}
-        self._sides: dict[int, str] = {}
+        self._sides: dict[Hashable, str] = {}
 
-    def value(self, position: int, owner: str) -> str:
-        """`owner` is what to call the node if it cannot be written."""
+    def afresh(self) -> "Terms":
+        """At the same point, with the side of each kink chosen anew."""
+        return Terms(self._script, self._graph, self._point, self._owner, self._limits)
+
+    def take_doubts(self) -> list[str]:
+        """Formulas that all hold just where each node written since the last call is defined."""
+        doubts, self._doubts = self._doubts, []
+        return doubts
+
+    def value(self, position: int) -> str:
         if position not in self._values:
             for at in self._missing(position):
-                self._values[at] = self._script.define(self._value(self._graph[at], owner))
+                self._values[at] = self._script.define(self._value(at))
         return self._values[position]
 
-    def rate(self, position: int, owner: str, direction: Callable[[int], str]) -> str:
-        """The node's derivative along the direction, by the chain rule from the inputs forward."""
-        self.value(position, owner)
+    def rate(self, position: int, flow: Sequence[int]) -> str:
+        """The node's derivative along the flow, by the chain rule from the inputs forward."""
+        self.value(position)
         rates: dict[int, str] = {}
         for at in needed(self._graph, [position]):
             node = self._graph[at]
             if isinstance(node, Input):
-                rates[at] = direction(node.index)
+                rates[at] = self.value(flow[node.index])
             elif any(operand in rates for operand in operands(node)):
                 rates[at] = self._script.define(self._rate(node, self._values[at], rates))
         return rates.get(position, "0.0")
@@ -46,8 +68,8 @@ class Terms:
             pending += fresh
         return sorted(seen)
 
-    def _value(self, node: Node, owner: str) -> str:
-        values = self._values
+    def _value(self, position: int) -> str:
+        node, values = self._graph[position], self._values
         if isinstance(node, Input):
             return self._point(node.index)
         if isinstance(node, Affine):
@@ -55,27 +77,27 @@ class Terms:
             return total([*terms, number(node.offset)] if node.offset else terms)
         if isinstance(node, Product):
             return self._script.product(values[node.left], values[node.right])
-        if isinstance(node, Apply):
-            return self._function(node, owner)
-        raise Inexpressible(f"pi stands in {owner}")
+        if isinstance(node, Apply) and node.function in _ALGEBRAIC:
+            return self._function(node)
+        raise Inexpressible(f"{node.function if isinstance(node, Apply) else 'pi'} stands in {self._owner(position)}")
 
-    def _function(self, node: Apply, owner: str) -> str:
+    def _function(self, node: Apply) -> str:
         """A root or a reciprocal is a variable of its own, since SMT-LIB lets x / 0 be any number."""
         script, x = self._script, self._values[node.argument]
-        if node.function in ("relu", "abs"):
-            return self._kinked(node, x)
-        if node.function == "gate":
-            self.defined.append(f"(distinct {x} 0.0)")
+        if node.function in ("relu", "abs", "step"):
+            return self._kinked(node, "1.0" if node.function == "step" else x)
+        if node.function == SWITCH and self._limits:
+            return f"(ite {self._side(node.argument, SWITCH)} 1.0 0.0)"
+        if node.function in ("gate", SWITCH):
+            self._doubts += [f"(distinct {x} 0.0)"] * (node.function == "gate")
             return f"(ite (> {x} 0.0) 1.0 0.0)"
-        if node.function not in ("sqrt", "reciprocal"):
-            raise Inexpressible(f"{node.function} stands in {owner}")
         y = script.declare()
         if node.function == "sqrt":
             defined, meaning = f"(>= {x} 0.0)", f"(and (>= {y} 0.0) (= {script.product(y, y)} {x}))"
         else:
             defined, meaning = f"(distinct {x} 0.0)", f"(= {script.product(x, y)} 1.0)"
         script.require(f"(=> {defined} {meaning})")
-        self.defined.append(defined)
+        self._doubts.append(defined)
         return y
 
     def _kinked(self, node: Apply, term: str) -> str:
@@ -83,11 +105,26 @@ class Terms:
 
         A rate is affine in each slope, so no slope between the two one-sided ones gives a larger rate.
         """
-        if node.argument not in self._sides:
-            x, side = self._values[node.argument], self._script.declare("Bool")
-            self._script.require(f"(ite {side} (>= {x} 0.0) (<= {x} 0.0))")
-            self._sides[node.argument] = side
-        return f"(ite {self._sides[node.argument]} {term} {'0.0' if node.function == 'relu' else f'(- {term})'})"
+        return f"(ite {self._side(node.argument, 'kink')} {term} {f'(- {term})' if node.function == 'abs' else '0.0'})"
+
+    def _side(self, argument: int, kind: str) -> str:
+        """The formula that the argument counts as positive, which at zero is the solver's to choose.
+
+        Multiples of one argument cross zero together. A switch may also rest at zero, on neither side, and it is
+        independent of any kink.
+        """
+        node, script, x = self._graph[argument], self._script, self._values[argument]
+        plain = node if isinstance(node, Affine) and any(node.weights) else Affine((argument,), (ONE,), ZERO)
+        scale = next(filter(None, plain.weights))
+        key = (kind, plain.sources, *[weight / scale for weight in (*plain.weights, plain.offset)])
+        if (key, True) not in self._sides:
+            own = script.declare("Bool")
+            other = script.declare("Bool") if kind == SWITCH else f"(not {own})"
+            script.require(f"(ite {own} (>= {x} 0.0) (<= {x} 0.0))")
+            if kind == SWITCH:
+                script.require(f"(ite {other} (and (<= {x} 0.0) (not {own})) (>= {x} 0.0))")
+            self._sides[key, scale > 0], self._sides[key, scale < 0] = own, other
+        return self._sides[key, scale > 0]
 
     def _rate(self, node: Node, y: str, rates: dict[int, str]) -> str:
         script = self._script
