@@ -1,0 +1,149 @@
+"""One attempt at a design: fit to samples, add those that fail, and try the set-based loss once none does."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from barricert_checker.kernel.claims.obligation import Wish
+from barricert_checker.proving.descents import quickest
+from barricert_formats.model.proof import Descent
+from barricert_trainer.methods.attempt import Attempt
+from barricert_trainer.methods.control.conditions import Conditions, Design, Kind, Ruler, Samples
+from barricert_trainer.methods.control.fitting import MET, fitted
+from barricert_trainer.methods.control.monomials import rounded
+from barricert_trainer.methods.control.probing import Prober
+from barricert_trainer.methods.control.writing import barrier_of, controller_of, shortened
+from barricert_trainer.methods.trial import Trial
+
+LEAST_MARGIN = 0.005
+_EASING, _FIRMING = 2.2, 1.6  # factors by which the margins shrink and the gains may grow, when samples cannot be met
+_HELD_ROUNDS = 1  # in which V alone is fitted, to a controller that works
+_HOPELESS = 12.0  # a residual that shows that smaller margins would not be met either
+_SOUND = 0.7  # the largest residual that a new sample may have, for the design to be proposed
+_BOLDEST = 0.75  # the share of the sampled rates that the first descent claims
+_MOST_ROUNDS = 150
+
+
+class Designing(Attempt):
+    """Gives up when the samples cannot be met with the `least` share of the full margins."""
+
+    def __init__(self, design: Design, rng: np.random.Generator, least: float = LEAST_MARGIN) -> None:
+        super().__init__(design.plant.system, all_time=True)
+        self.design, self._rng, self._least = design, rng, least
+        self.visited: np.ndarray | None = None  # states that runs reach, if the first controller is known to work
+        frame, n = design.frame, design.plant.states
+        self._ruler = Ruler(np.zeros(n), np.linalg.cholesky(frame.shape), 0.5, frame.decay, 1.0)
+        self._batch = min(40 + 20 * n + len(design.parameters), 500)
+        self._samples: Samples | None = None
+        self._rounds, self._boldness = 0, _BOLDEST
+
+    def improve(self, deadline: float) -> None:
+        samples = self._samples or self._first_samples()
+        conditions = Conditions(self.design, self._ruler, samples)
+        held = self.visited is not None and self._rounds < _HELD_ROUNDS
+        self.design, residuals, steps = fitted(self.design, conditions, held, deadline)
+        self.steps, self._rounds, self._samples = self.steps + steps, self._rounds + 1, samples
+        self._charge(len(samples), 4 * steps + 1)
+        if residuals.max() > 2 * MET or self._rounds > _MOST_ROUNDS:
+            self._ease(float(residuals.max()))
+            return
+        self._remeasure(samples)
+        if len(samples) > 40 * self._batch:  # those that are met most easily make room
+            samples = samples[(residuals > np.median(residuals)) | (self._rng.random(len(samples)) < 0.3)]
+        found, residuals = self._probe(samples)
+        self._samples = samples + found
+        if residuals.max(initial=0) < _SOUND:
+            self._offer(self._samples, deadline)
+
+    def learn(self, trial: Trial) -> None:
+        assert self._samples is not None
+        prober = Prober(self.design, self._ruler, self._rng)
+        for found in trial.violations:
+            points = self.design.plant.points(np.hstack([found.states, found.disturbances]), self._rng)
+            self._samples += prober.of_states(points)
+            if found.condition.wish in (Wish.BELOW, Wish.LEVEL):
+                starting = self.design.plant.distance(self.system.initial, points) <= 1e-6
+                self._samples += prober.tagged(Kind.INSIDE, points[starting])
+            self._boldness *= 0.85 if found.condition.wish is Wish.FALLING else 1
+        self.alive = bool(trial.violations)
+
+    def _first_samples(self) -> Samples:
+        design = self.design
+        prober = Prober(design, self._ruler, self._rng)
+        samples = prober.sets(self._batch)
+        if self.system.goals:
+            edge = prober.draw(self._batch // 2, samples)
+            self._remeasure(samples + edge)
+            if design.frame.at_rest:  # V is zero half way from the center to the goal's edge
+                self.design = design.raised(-self._ruler.inner / 2)
+        if self.visited is not None:
+            samples += prober.tagged(Kind.INSIDE, self.visited) + prober.of_states(self.visited)
+        return samples + Prober(self.design, self._ruler, self._rng).draw(2 * self._batch, samples)
+
+    def _remeasure(self, samples: Samples) -> None:
+        """A quadratic V is its own ruler, unless it has strayed far from the first guess."""
+        design, ruler = self.design, self._ruler
+        if ellipsoid := design.ellipsoid():
+            center, shape = ellipsoid
+            stretches = np.linalg.eigvals(np.linalg.solve(design.frame.shape, shape)).real
+            if stretches.min() > 1e-3 and stretches.max() < 1e3 and abs(center).max() < 3:
+                ruler = replace(ruler, center=center, root=np.linalg.cholesky(shape))
+        if self.system.goals and design.frame.at_rest:
+            squares = ruler.squares(design.scaled(samples.points[samples.kind == Kind.AWAY]))
+            ruler = replace(ruler, inner=max(float(squares.min(initial=0.5)), 1e-14))
+        self._ruler = ruler
+
+    def _ease(self, worst: float) -> None:
+        self._ruler = replace(self._ruler, margin=self._ruler.margin / _EASING)
+        self.design = replace(self.design, limits=self.design.limits * (_FIRMING if self._ruler.margin > 0.03 else 1))
+        hopeless = worst > _HOPELESS and self._ruler.margin < 0.1
+        if hopeless or self._ruler.margin < self._least or self._rounds > _MOST_ROUNDS:
+            self.alive = False
+            if np.isfinite(self.design.parameters).all():
+                self.note(barrier_of(self.design), None, controller_of(self.design))
+
+    def _probe(self, known: Samples) -> tuple[Samples, np.ndarray]:
+        """New samples that are not met with their full margin, and their residuals."""
+        prober, n = Prober(self.design, self._ruler, self._rng), self.design.plant.states
+        pool = known + prober.draw(2 * self._batch, known)
+        pool += prober.sets(self._batch) if self._rounds > 1 else pool[:0]
+        residuals, depth = prober.residuals(pool), min(n - 1 + self._rounds // 4, 6)
+        for _ in range(depth):
+            children = prober.climb(pool, residuals, 2 + self._batch // 24)
+            pool, residuals = pool + children, np.append(residuals, prober.residuals(children))
+        self._charge(len(pool) + depth * n * self._batch // 3, 3)
+        self.work += 2e-3 * (1 + depth)
+        (failing,) = (residuals[len(known) :] > -0.5).nonzero()
+        failing = len(known) + failing[np.argsort(-residuals[len(known) + failing])]
+        quarter = self._batch // 2  # half by rank and half by lot, so that one hot spot does not take them all
+        chosen = np.append(failing[:quarter], self._rng.permutation(failing[quarter:])[:quarter])
+        return pool[chosen], residuals[chosen]
+
+    def _offer(self, samples: Samples, deadline: float) -> None:
+        conditions = Conditions(self.design, self._ruler, samples)
+        if conditions.residuals.max() > _SOUND:
+            return
+        design = shortened(self.design, conditions, _SOUND)
+        samples += Prober(design, self._ruler, self._rng).draw(self._batch, samples)
+        descent = self._descent(design, samples) if self.system.goals else None
+        if descent or not self.system.goals:
+            self.propose(barrier_of(design), deadline, controller_of(design), descent)
+        else:
+            self._samples = samples
+
+    def _descent(self, design: Design, samples: Samples) -> Descent | None:
+        """In terms of B = V - 1. None if V does not fall at all the samples."""
+        y = design.scaled(samples.points)
+        values, changes = design.change(y, design.motion(samples, design.inputs(y)))
+        top = min(1.0, 0.03 + values[samples.kind == Kind.INSIDE].max(initial=0))
+        least = values[samples.kind == Kind.AWAY].min(initial=top)
+        floor = float(rounded(np.array(self._boldness * least / 2), 0.1 * least)) if least > 0 else 0.0
+        falling = (samples.kind == Kind.MOVING) & (values >= floor) & (values <= 1) & np.isfinite(changes)
+        if least <= 0 or (changes[falling] >= 0).any():
+            return None
+        rates, steps = -changes[falling], design.plant.steps
+        return quickest(round(float(top) - 1, 2), floor - 1, values[falling] - 1, rates, self._boldness, steps)
+
+    def _charge(self, points: int, passes: int) -> None:
+        size, plant = len(self.design.parameters), self.design.plant
+        self.work += passes * (2.5e-4 + points * (1e-7 + 6e-9 * size + 4e-9 * len(plant.problem.graph) + 2e-11 * size**2))

@@ -1,0 +1,68 @@
+"""A problem as a controller meets it. The only module of this folder that knows the kind of time."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from barricert_checker.simulation.shapes import Shape
+from barricert_checker.simulation.system import System
+from barricert_formats.model.approximate import approximate
+from barricert_formats.model.builder import Builder
+from barricert_formats.model.problem import Problem, Range
+
+_FINENESS = 2.0**-14  # of its range, by which an input's end may be moved inward
+
+
+class Plant:
+    """A point is a row of the states and then all that a controller cannot see: constants, disturbances and time."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.system = problem, System(problem)
+        system, self.steps = self.system, problem.discrete
+        self.states, self.coordinates = len(problem.states), len(problem.coordinates)
+        self.radius = system.radius[: self.states]
+        clock = [system.horizon] if problem.clock else []
+        self.hidden_low = np.concatenate([system.low[self.states :], system.disturbance_low, np.zeros(len(clock))])
+        self.hidden_high = np.concatenate([system.high[self.states :], system.disturbance_high, clock])
+        self.ranges = tuple(_inward(problem, ends) for ends in problem.input_ranges)
+        self.input_low, self.input_high = np.reshape(self.ranges, (-1, 2)).T
+        self.input_radius = self.input_high / 2 - self.input_low / 2
+
+    def points(self, x: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
+        """Fill the rows up with hidden values: mostly the ends of their ranges, or with no generator the middles."""
+        low, high = self.hidden_low[x.shape[1] - self.states :], self.hidden_high[x.shape[1] - self.states :]
+        if not len(low):
+            return x
+        share = rng.uniform(-1.5, 2.5, (len(x), len(low))).clip(0, 1) if rng else np.full((len(x), 1), 0.5)
+        return np.hstack([x, low * (1 - share) + high * share])
+
+    def motion(self, points: np.ndarray, inputs: np.ndarray, modes: np.ndarray | int = 0) -> np.ndarray:
+        """The states' derivative, or their change over one step."""
+        x, w = points[:, : self.coordinates], points[:, self.coordinates :]
+        w, time = (w[:, :-1], w[:, -1]) if self.problem.clock else (w, 0)
+        flow = self.system.flow(x, w, mode=modes, time=time, u=inputs.clip(self.input_low, self.input_high))
+        return (flow - x if self.steps else flow)[:, : self.states]
+
+    def distance(self, shapes: tuple[Shape, ...], points: np.ndarray) -> np.ndarray:
+        """Roughly to the nearest of the shapes, in units of the domain's radius, and below zero inside one."""
+        x = points[:, : self.coordinates]
+        return np.min([shape.violation(x) for shape in shapes], axis=0) if shapes else np.full(len(x), np.inf)
+
+    def overshoot(self, x: np.ndarray) -> np.ndarray:
+        """Roughly how far these states are outside the domain."""
+        return self.system.domain.violation(self.points(x[:, : self.states])[:, : self.coordinates])
+
+    def clearance(self, points: np.ndarray) -> np.ndarray:
+        """To the nearest failure: an unsafe set, or the domain's edge."""
+        return np.minimum(self.distance(self.system.unsafe, points), -self.overshoot(points))
+
+
+def _inward(problem: Problem, ends: Range) -> tuple[float, float]:
+    """Doubles within the exact range: its own ends if they are doubles, and otherwise short ones just inside."""
+    b, (low, high) = Builder(problem.graph), approximate(problem.graph, [ends.low, ends.high])
+    grid = 2.0 ** math.floor(math.log2(max((high / 2 - low / 2) * _FINENESS, 4 * math.ulp(low), 4 * math.ulp(high))))
+    return (
+        low if b.value(ends.low) == Fraction(low) else math.ceil(low / grid + 0.5) * grid,
+        high if b.value(ends.high) == Fraction(high) else math.floor(high / grid - 0.5) * grid,
+    )

@@ -1,0 +1,130 @@
+"""Drawing the samples of a design, and finding those that it does not meet."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from barricert_checker.simulation.shapes import Shape
+from barricert_trainer.methods.control.conditions import Conditions, Design, Kind, Ruler, Samples
+
+_LENGTHS = np.array([0.6, 0.2, 0.05])  # of a step uphill, as shares of the distance from the ruler's center
+_SHIFT = 1e-5
+
+
+class Prober:
+    def __init__(self, design: Design, ruler: Ruler, rng: np.random.Generator) -> None:
+        self._design, self._ruler, self._rng = design, ruler, rng
+        self._plant, self._system = design.plant, design.plant.system
+        self._axes = np.linalg.inv(ruler.root) * design.frame.unit  # rows of length one, in the problem's units
+        self._center = design.frame.center + ruler.center * design.frame.unit
+
+    def sets(self, count: int) -> Samples:
+        """Samples of the initial and the unsafe sets, and of the domain with its edge."""
+        system, rng = self._system, self._rng
+        found = self.of_states(system.sample_domain(rng, count))
+        for kind, shapes in ((Kind.INSIDE, system.initial), (Kind.OUTSIDE, system.unsafe)):
+            for shape in shapes:
+                found += self.tagged(kind, shape.sample(rng, max(count // len(shapes), 16)))
+        return found
+
+    def draw(self, count: int, known: Samples) -> Samples:
+        """Samples where the conditions bind: near the level 1, and on the way down from it."""
+        rng, design, n = self._rng, self._design, self._plant.states
+        extremes = np.vstack([self._axes.T, -self._axes.T])  # towards the ellipsoid's ends in each state
+        directions = np.vstack([rng.normal(size=(count, n)), extremes.repeat(4, 0)])
+        rays = directions / np.linalg.norm(directions, axis=1, keepdims=True) @ self._axes
+        x = self._center + rays * rng.uniform(0.8, 1.25, (len(rays), 1))
+        if not design.ellipsoid():
+            x = np.vstack([x[::2], self._on_level(known.points[:, :n], count)])
+        if not self._system.goals:
+            return self.of_states(x)
+        shares = np.sqrt(self._ruler.inner / 4) ** rng.random((len(x), 1))
+        found = self.of_states(np.vstack([x, self._center + shares * (x - self._center)]))
+        return found + self.of_states(self._on_goal(self._design.frame.center + 2 * rays[::2], 14))
+
+    def of_states(self, x: np.ndarray) -> Samples:
+        """All that is asked at these states. One outside the domain is first moved to its edge."""
+        plant, system = self._plant, self._system
+        points = self._within(system.domain, plant.points(x, self._rng))
+        away = plant.distance(system.goals, points) >= 0
+        unsafe = plant.distance(system.unsafe, points) <= 0
+        live = (away | plant.problem.stay) & ~unsafe
+        edge = live if plant.steps else live & (plant.overshoot(points) > -1e-9)
+        found = self.tagged(Kind.OUTSIDE, points[unsafe]) + self.tagged(Kind.AWAY, points[away & ~unsafe])
+        for mode, invariant in enumerate(system.invariants):
+            within = plant.distance((invariant,), points) <= system.tolerance if plant.problem.modes[1:] else True
+            found += self.tagged(Kind.MOVING, points[live & within], mode)
+            found += self.tagged(Kind.EDGE, points[edge & within], mode)
+        return found
+
+    def tagged(self, kind: Kind, x: np.ndarray, mode: int = 0) -> Samples:
+        return Samples(np.full(len(x), kind), self._plant.points(x, self._rng), np.full(len(x), mode))
+
+    def residuals(self, samples: Samples) -> np.ndarray:
+        return Conditions(self._design, self._ruler, samples).residuals
+
+    def climb(self, samples: Samples, residuals: np.ndarray, count: int) -> Samples:
+        """Offspring of the worst samples of each kind, a step uphill from them. A moving one keeps to its level."""
+        n, rng, design = self._plant.states, self._rng, self._design
+        ranks = np.argsort(-residuals)
+        chosen = [ranks[samples.kind[ranks] == kind][: 3 * count if kind == Kind.MOVING else count] for kind in Kind]
+        parents = samples[np.concatenate(chosen)]
+        radii = np.sqrt(self._ruler.squares(design.scaled(parents.points)) + self._ruler.inner / 100)[:, None]
+        shifted = parents[np.arange(len(parents)).repeat(n + 1)]
+        shifted.points[:, :n] += (_SHIFT * radii[:, None] * np.vstack([np.zeros(n), self._axes])).reshape(-1, n)
+        scores, heights = (row.reshape(-1, n + 1) for row in (self.residuals(shifted), design.height(shifted.points)))
+        uphill, normal = scores[:, 1:] - scores[:, :1], (heights[:, 1:] - heights[:, :1]) / (_SHIFT * radii)
+        normal *= (parents.kind == Kind.MOVING)[:, None]
+        across = normal / ((normal * normal).sum(1, keepdims=True) + 1e-300)
+        uphill -= across * (uphill * normal).sum(1, keepdims=True)
+        uphill *= radii / (np.linalg.norm(uphill, axis=1, keepdims=True) + 1e-300)
+        origin = np.tile(np.arange(len(parents)), len(_LENGTHS))
+        children, lengths = parents[origin], _LENGTHS.repeat(len(parents))[:, None] * rng.uniform(0.5, 2, (len(origin), 1))
+        children.points[:, :n] += lengths * uphill[origin] @ self._axes
+        levels = heights[origin, 0] * np.exp(0.2 * lengths[:, 0] * rng.normal(size=len(origin)) * bool(self._system.goals))
+        children.points[:, :n] -= (design.height(children.points) - levels)[:, None] * across[origin] @ self._axes
+        redrawn = self._plant.points(children.points[:, :n], rng)
+        children = replace(children, points=np.where(rng.random(redrawn.shape) < 0.15, redrawn, children.points))
+        return self._settled(children[np.isfinite(children.points).all(1)])
+
+    def _settled(self, samples: Samples) -> Samples:
+        """The samples, each moved back to where its kind belongs."""
+        system, points, kinds = self._system, samples.points, samples.kind
+        loose = [points[(kinds == Kind.MOVING) | (kinds == Kind.EDGE)]]
+        if system.goals:
+            center, x = self._design.frame.center, points[kinds == Kind.AWAY, : self._plant.states]
+            loose.append(self._plant.points(self._on_goal(center + 4 * (x - center), 9), self._rng))
+        found = self.of_states(np.vstack(loose))
+        for kind, shapes in ((Kind.INSIDE, system.initial), (Kind.OUTSIDE, system.unsafe)):
+            own = points[kinds == kind]
+            if len(own) and shapes:
+                nearest = np.argmin([self._plant.distance((shape,), own) for shape in shapes], axis=0)
+                for index in np.unique(nearest):
+                    found += self.tagged(kind, self._within(shapes[index], own[nearest == index]))
+        return found
+
+    def _within(self, shape: Shape, points: np.ndarray) -> np.ndarray:
+        projected, found = shape.project(points[:, : self._plant.coordinates])
+        return np.hstack([projected, points[:, self._plant.coordinates :]])[found]
+
+    def _on_level(self, x: np.ndarray, count: int) -> np.ndarray:
+        """States where V = 1, on chords between these."""
+        high = self._design.height(x) > 1
+        if high.all() or not high.any():
+            return x[:0]
+        ends = [x[self._rng.choice(np.flatnonzero(side), count)] for side in (~high, high)]
+        return _crossing(lambda x: self._design.height(x) > 1, ends[0], ends[1], 9)
+
+    def _on_goal(self, x: np.ndarray, steps: int) -> np.ndarray:
+        """States just outside the goals, between the frame's center and these."""
+        plant, center = self._plant, np.broadcast_to(self._design.frame.center, x.shape)
+        return _crossing(lambda x: plant.distance(plant.system.goals, plant.points(x)) > 0, center, x, steps)
+
+
+def _crossing(beyond: Callable[[np.ndarray], np.ndarray], near: np.ndarray, far: np.ndarray, steps: int) -> np.ndarray:
+    for _ in range(steps):
+        middle = (near + far) / 2
+        past = beyond(middle)[:, None]
+        near, far = np.where(past, near, middle), np.where(past, middle, far)
+    return far
