@@ -1,32 +1,30 @@
-"""What a design asks at each sample point, as a residual that is smooth in the weights of V and of the controller.
+"""What a design asks at each sample point, as a residual that is piecewise smooth in its parameters.
 
-One function V does all: B = V - 1 is the barrier, V is at least 0 outside the goal, and it falls between those levels.
 A residual is at most 0 where its sample is met with the full margin, and above 1 where it is not met.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
-from barricert_trainer.methods.control.frames import Frame
-from barricert_trainer.methods.control.monomials import Monomials
-from barricert_trainer.methods.control.plant import Plant
-from barricert_trainer.methods.models.perceptron import Perceptron
+from barricert_trainer.methods.control.design import Design
 
-_GAP = 0.1  # between V on a set and the level 1, at full margin
+WIDE = 0.5  # the `inner` of a ruler with no small goal at its center
+_GAP = 0.1  # between H on a set and the level 1, at full margin
 _ANGLE = 0.1  # the cosine at which the motion crosses a level or an edge, at full margin
-_PULL = 2.0  # how fast the flow's condition eases away from the levels at which it must hold
-_LOWEST = 0.15  # the share of the ruler's quadratic that V must keep: a flat V would break every condition only a little
+_PULL = 2.0  # how fast a condition on the motion eases, away from where it must hold
+_LOWEST = 0.15  # the share of the ruler's quadratic that V must keep: a flat V would break each condition only a little
 _NUDGE = 1e-6
 
 
 class Kind(IntEnum):
-    INSIDE = 0  # V <= 1
-    OUTSIDE = 1  # V > 1
-    AWAY = 2  # V >= 0
-    MOVING = 3  # V falls
-    EDGE = 4  # V > 1, or the motion stays in the domain
+    INSIDE = 0  # H <= 1
+    OUTSIDE = 1  # H > 1
+    EDGE = 2  # H > 1, or the motion stays in the domain
+    MOVING = 3  # H falls if it is 1
+    AWAY = 4  # V > 0
+    FALLING = 5  # V falls if H <= 1, and to stay only if V >= 0
 
 
 @dataclass(frozen=True)
@@ -44,61 +42,8 @@ class Samples:
     def __add__(self, other: "Samples") -> "Samples":
         return Samples(*[np.concatenate(pair) for pair in zip(vars(self).values(), vars(other).values())])
 
-
-@dataclass(frozen=True)
-class Design:
-    """V and a controller. Both see the frame's coordinates."""
-
-    plant: Plant
-    frame: Frame
-    model: Monomials | Perceptron
-    laws: Monomials
-    weights: np.ndarray
-    gains: np.ndarray  # [inputs, laws], in units of the inputs' radii
-    limits: np.ndarray  # on the length of each row of the gains: a harsher controller is not worth a wider margin
-
-    @property
-    def parameters(self) -> np.ndarray:
-        return np.concatenate([self.weights, self.gains.ravel()])
-
-    def at(self, parameters: np.ndarray) -> "Design":
-        size = len(self.weights)
-        return replace(self, weights=parameters[:size], gains=parameters[size:].reshape(self.gains.shape))
-
-    def raised(self, amount: float) -> "Design":
-        """With this added to V."""
-        weights = self.weights.copy()
-        weights[0 if isinstance(self.model, Monomials) else -1] += amount
-        return replace(self, weights=weights)
-
-    def ellipsoid(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """The center and the matrix of V, if that is a positive quadratic about a point of rest."""
-        if not (isinstance(self.model, Monomials) and self.model.degree == 2 and self.frame.at_rest):
-            return None
-        hessian, powers = self.model.hessian(self.weights), self.model.powers
-        if not np.linalg.eigvalsh(hessian)[0] > 0:
-            return None
-        return -np.linalg.solve(hessian, (self.weights * (powers.sum(1) == 1)) @ powers), hessian / 2
-
-    def scaled(self, points: np.ndarray) -> np.ndarray:
-        return (points[:, : self.plant.states] - self.frame.center) / self.frame.unit
-
-    def height(self, points: np.ndarray) -> np.ndarray:
-        return self.model.values(self.weights, self.scaled(points))
-
-    def inputs(self, y: np.ndarray) -> np.ndarray:
-        """Before they are clipped."""
-        return self.frame.inputs + self.laws.values(self.gains, y).T * self.plant.input_radius
-
-    def motion(self, samples: Samples, inputs: np.ndarray) -> np.ndarray:
-        return self.plant.motion(samples.points, inputs, samples.mode) / self.frame.unit
-
-    def change(self, y: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """V, and its rate of change or its change over a step."""
-        if not self.plant.steps:
-            return self.model.rates(self.weights, y, v)
-        values = self.model.values(self.weights, y)
-        return values, self.model.values(self.weights, y + v) - values
+    def motion(self, design: Design, inputs: np.ndarray) -> np.ndarray:
+        return design.plant.motion(self.points, inputs, self.mode) / design.frame.unit
 
 
 @dataclass(frozen=True)
@@ -119,62 +64,54 @@ class Conditions:
     """The units of the residuals are fixed by the design that it is made with."""
 
     def __init__(self, design: Design, ruler: Ruler, samples: Samples) -> None:
-        plant, self._samples, self._y = design.plant, samples, design.scaled(samples.points)
-        squares = ruler.squares(self._y)
-        self._gap, size = _GAP * max(ruler.margin**1.5, ruler.margin / 4), squares + ruler.inner
+        plant, kind, self._samples, self._y = design.plant, samples.kind, samples, design.scaled(samples.points)
+        v, squares = samples.motion(design, design.inputs(self._y)), ruler.squares(self._y)
+        self._size = squares + np.where(kind >= Kind.AWAY, ruler.inner, WIDE)
         self._lowest = _LOWEST * (squares - ruler.inner).clip(min=0)
-        v = design.motion(samples, design.inputs(self._y))
-        pace = np.linalg.norm(v @ ruler.root, axis=1) / np.sqrt(size)
-        pace = np.minimum(pace, 1) if plant.steps else pace
-        pull = _PULL * ruler.margin**-0.4 * (pace + ruler.decay)
-        problem = plant.problem
-        self._size, self._fall = size, ruler.margin * size * (2 * _ANGLE * pace + ruler.decay) + 1e-300
-        self._above = pull
-        self._below = (np.minimum(pull, 1) if plant.steps else pull) * (problem.stay or not problem.goals)
-        self._floor = 0.0 if problem.goals else 1.0
+        self._gap, self._angle = _GAP * max(ruler.margin**1.5, ruler.margin / 4), _ANGLE * ruler.margin
+        most = 1 if plant.steps else np.inf  # no step may be asked to take more than all that there is
+        pace = np.minimum(np.linalg.norm(v @ ruler.root, axis=1) / np.sqrt(self._size), most)
+        self._fall = self._size * (2 * self._angle * pace + ruler.margin * ruler.decay) + 1e-300
+        self._above = _PULL * ruler.margin**-0.4 * (pace + ruler.decay) * (kind != Kind.AWAY)
+        self._below = np.minimum(self._above, most) * ((kind == Kind.MOVING) | plant.problem.stay)
         self._speed = np.linalg.norm(v * design.frame.unit / plant.radius, axis=1) + 1e-300
-        self._angle = _ANGLE * ruler.margin
         self.residuals = self._evaluate(design, slice(None), v)[0]
 
     def at(self, design: Design) -> np.ndarray:
-        return self._evaluate(design, slice(None), design.motion(self._samples, design.inputs(self._y)))[0]
+        return self._evaluate(design, slice(None), self._samples.motion(design, design.inputs(self._y)))[0]
 
     def jacobian(self, design: Design, rows: np.ndarray) -> np.ndarray:
         """[rows, parameters]. The slopes by the inputs are differences, so the plant may be any function of them."""
-        y, samples, model = self._y[rows], self._samples[rows], design.model
-        inputs = design.inputs(y)
-        v = design.motion(samples, inputs)
-        residuals, by_value, by_change = self._evaluate(design, rows, v)
-        v = np.nan_to_num(v, posinf=0, neginf=0)
-        if design.plant.steps:
-            after = model.jacobian(design.weights, y + v, 0 * v, by_change)
-            blocks = [after + model.jacobian(design.weights, y, 0 * v, by_value - by_change)]
-        else:
-            blocks = [model.jacobian(design.weights, y, by_change[:, None] * v, by_value)]
+        y, samples, inputs = self._y[rows], self._samples[rows], design.inputs(self._y[rows])
+        v = samples.motion(design, inputs)
+        residuals, shares = self._evaluate(design, rows, v)
+        v, shares = np.nan_to_num(v, posinf=0, neginf=0), shares.sum(0)[None] if design.tied else shares
+        blocks = [part.jacobian(y, v, design.plant.steps, share) for part, share in zip(design.functions, shares)]
         features = design.laws.features(y).T
         for shift in np.diag(_NUDGE * design.plant.input_radius) if design.laws.size else ():
-            moved = self._evaluate(design, rows, design.motion(samples, inputs + shift))[0]
+            moved = self._evaluate(design, rows, samples.motion(design, inputs + shift))[0]
             blocks.append((moved - residuals)[:, None] / _NUDGE * features)
         return np.nan_to_num(np.hstack(blocks), posinf=0, neginf=0)
 
-    def _evaluate(
-        self, design: Design, rows: np.ndarray | slice, v: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The residuals, and their slopes by V and by its change."""
+    def _evaluate(self, design: Design, rows: np.ndarray | slice, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals, and their slopes [H or V, value or change, rows]. Where the flow is undefined, none fails."""
         kind, fall = self._samples.kind[rows], self._fall[rows]
-        values, changes = design.change(self._y[rows], v)
-        moving, away, high = kind == Kind.MOVING, kind == Kind.AWAY, values > 1
-        eased = np.where(high, -self._above[rows], self._below[rows] * (values < self._floor)) / fall
-        signed = np.where(kind == Kind.INSIDE, 1, np.where(away, -1 / self._size[rows], -1)) / self._gap
-        by_value, by_change = np.where(moving, eased, signed), moving / fall
-        level = np.where(away, self._lowest[rows], np.where(moving & ~high, self._floor, 1))
-        residuals = 1 + by_value * (values - level) + np.where(moving, changes / fall, 0)
+        measured = [function.change(self._y[rows], v, design.plant.steps) for function in design.functions]
+        (level, rise), (height, climb) = measured[0], measured[-1]
+        moving, away, falling = kind == Kind.MOVING, kind == Kind.AWAY, kind == Kind.FALLING
+        below, shares = self._below[rows] / fall, np.empty((2, 2, len(kind)))
+        eased = np.where(level > 1, -self._above[rows] / fall, below * moving)
+        shares[0, 0] = np.where(kind >= Kind.MOVING, eased, np.where(kind == Kind.INSIDE, 1, -1) / self._gap)
+        shares[1, 0] = np.where(away, -1 / (self._gap * self._size[rows]), below * (falling & (height < 0)))
+        shares[0, 1], shares[1, 1] = moving / fall, falling / fall
+        residuals = 1 + shares[0, 0] * (level - 1) + shares[1, 0] * (height - away * self._lowest[rows])
+        residuals += np.where(moving, rise, np.where(falling, climb, 0)) / fall
         (edges,) = (kind == Kind.EDGE).nonzero()
         if len(edges):
             outward = self._outward(design, self._samples.points[rows][edges], v[edges], self._speed[rows][edges])
-            by_value[edges] *= residuals[edges] < outward
+            shares[0, 0, edges] *= residuals[edges] < outward
             residuals[edges] = np.minimum(residuals[edges], outward)
-        return np.where(np.isfinite(residuals), residuals, -1), by_value, by_change
+        return np.where(np.isfinite(residuals), residuals, -1), shares
 
     def _outward(self, design: Design, points: np.ndarray, v: np.ndarray, speed: np.ndarray) -> np.ndarray:
         """A motion exactly along an edge needs no margin: the kernel has a rule for it."""

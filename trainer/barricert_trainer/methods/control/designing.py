@@ -8,17 +8,18 @@ from barricert_checker.kernel.claims.obligation import Wish
 from barricert_checker.proving.descents import quickest
 from barricert_formats.model.proof import Descent
 from barricert_trainer.methods.attempt import Attempt
-from barricert_trainer.methods.control.conditions import Conditions, Design, Kind, Ruler, Samples
+from barricert_trainer.methods.control.conditions import WIDE, Conditions, Kind, Ruler, Samples
+from barricert_trainer.methods.control.design import Design
 from barricert_trainer.methods.control.fitting import MET, fitted
 from barricert_trainer.methods.control.monomials import rounded
 from barricert_trainer.methods.control.probing import Prober
-from barricert_trainer.methods.control.writing import barrier_of, controller_of, shortened
+from barricert_trainer.methods.control.writing import Barrier, controller_of, shortened
 from barricert_trainer.methods.trial import Trial
 
 LEAST_MARGIN = 0.005
 _EASING, _FIRMING = 2.2, 1.6  # factors by which the margins shrink and the gains may grow, when samples cannot be met
 _HELD_ROUNDS = 1  # in which V alone is fitted, to a controller that works
-_HOPELESS = 12.0  # a residual that shows that smaller margins would not be met either
+_HOPELESS = 2.0  # a residual that shows that smaller margins would not be met either
 _SOUND = 0.7  # the largest residual that a new sample may have, for the design to be proposed
 _BOLDEST = 0.75  # the share of the sampled rates that the first descent claims
 _MOST_ROUNDS = 150
@@ -32,10 +33,10 @@ class Designing(Attempt):
         self.design, self._rng, self._least = design, rng, least
         self.visited: np.ndarray | None = None  # states that runs reach, if the first controller is known to work
         frame, n = design.frame, design.plant.states
-        self._ruler = Ruler(np.zeros(n), np.linalg.cholesky(frame.shape), 0.5, frame.decay, 1.0)
+        self._ruler = Ruler(np.zeros(n), np.linalg.cholesky(frame.shape), WIDE, frame.decay, 1.0)
         self._batch = min(40 + 20 * n + len(design.parameters), 500)
         self._samples: Samples | None = None
-        self._rounds, self._boldness = 0, _BOLDEST
+        self._rounds, self._eased, self._boldness = 0, 0, _BOLDEST
 
     def improve(self, deadline: float) -> None:
         samples = self._samples or self._first_samples()
@@ -64,7 +65,7 @@ class Designing(Attempt):
             if found.condition.wish in (Wish.BELOW, Wish.LEVEL):
                 starting = self.design.plant.distance(self.system.initial, points) <= 1e-6
                 self._samples += prober.tagged(Kind.INSIDE, points[starting])
-            self._boldness *= 0.85 if found.condition.wish is Wish.FALLING else 1
+        self._boldness *= 0.85 ** any(found.condition.name == "goal" for found in trial.violations)
         self.alive = bool(trial.violations)
 
     def _first_samples(self) -> Samples:
@@ -75,7 +76,8 @@ class Designing(Attempt):
             edge = prober.draw(self._batch // 2, samples)
             self._remeasure(samples + edge)
             if design.frame.at_rest:  # V is zero half way from the center to the goal's edge
-                self.design = design.raised(-self._ruler.inner / 2)
+                lowered = design.functions[-1].raised(-self._ruler.inner / 2)
+                self.design = replace(design, functions=(*design.functions[:-1], lowered))
         if self.visited is not None:
             samples += prober.tagged(Kind.INSIDE, self.visited) + prober.of_states(self.visited)
         return samples + Prober(self.design, self._ruler, self._rng).draw(2 * self._batch, samples)
@@ -83,24 +85,25 @@ class Designing(Attempt):
     def _remeasure(self, samples: Samples) -> None:
         """A quadratic V is its own ruler, unless it has strayed far from the first guess."""
         design, ruler = self.design, self._ruler
-        if ellipsoid := design.ellipsoid():
-            center, shape = ellipsoid
+        if design.ellipsoid:
+            center, shape = design.ellipsoid
             stretches = np.linalg.eigvals(np.linalg.solve(design.frame.shape, shape)).real
             if stretches.min() > 1e-3 and stretches.max() < 1e3 and abs(center).max() < 3:
                 ruler = replace(ruler, center=center, root=np.linalg.cholesky(shape))
         if self.system.goals and design.frame.at_rest:
-            squares = ruler.squares(design.scaled(samples.points[samples.kind == Kind.AWAY]))
-            ruler = replace(ruler, inner=max(float(squares.min(initial=0.5)), 1e-14))
+            squares = ruler.squares(design.scaled(samples.points[samples.kind == (Kind.AWAY if self.system.problem.stay else Kind.FALLING)]))
+            ruler = replace(ruler, inner=max(float(squares.min(initial=WIDE)), 1e-14))
         self._ruler = ruler
 
     def _ease(self, worst: float) -> None:
         self._ruler = replace(self._ruler, margin=self._ruler.margin / _EASING)
         self.design = replace(self.design, limits=self.design.limits * (_FIRMING if self._ruler.margin > 0.03 else 1))
-        hopeless = worst > _HOPELESS and self._ruler.margin < 0.1
+        hopeless = worst > _HOPELESS and self._ruler.margin < 0.04 and self._rounds == self._eased + 1
+        self._eased = self._rounds
         if hopeless or self._ruler.margin < self._least or self._rounds > _MOST_ROUNDS:
             self.alive = False
             if np.isfinite(self.design.parameters).all():
-                self.note(barrier_of(self.design), None, controller_of(self.design))
+                self.note(Barrier(self.design), None, controller_of(self.design))
 
     def _probe(self, known: Samples) -> tuple[Samples, np.ndarray]:
         """New samples that are not met with their full margin, and their residuals."""
@@ -127,22 +130,30 @@ class Designing(Attempt):
         samples += Prober(design, self._ruler, self._rng).draw(self._batch, samples)
         descent = self._descent(design, samples) if self.system.goals else None
         if descent or not self.system.goals:
-            self.propose(barrier_of(design), deadline, controller_of(design), descent)
+            self.propose(Barrier(design), deadline, controller_of(design), descent)
         else:
             self._samples = samples
 
     def _descent(self, design: Design, samples: Samples) -> Descent | None:
-        """In terms of B = V - 1. None if V does not fall at all the samples."""
-        y = design.scaled(samples.points)
-        values, changes = design.change(y, design.motion(samples, design.inputs(y)))
-        top = min(1.0, 0.03 + values[samples.kind == Kind.INSIDE].max(initial=0))
-        least = values[samples.kind == Kind.AWAY].min(initial=top)
-        floor = float(rounded(np.array(self._boldness * least / 2), 0.1 * least)) if least > 0 else 0.0
-        falling = (samples.kind == Kind.MOVING) & (values >= floor) & (values <= 1) & np.isfinite(changes)
-        if least <= 0 or (changes[falling] >= 0).any():
+        """For V - 1, which is what the file holds. None if V does not fall at all the samples."""
+        y, steps = design.scaled(samples.points), design.plant.steps
+        values, changes = design.functions[-1].change(y, samples.motion(design, design.inputs(y)), steps)
+        falling = (samples.kind == Kind.FALLING) & (design.level(samples.points) <= 1) & np.isfinite(changes)
+        top = values[samples.kind == Kind.INSIDE].max(initial=0)
+        if design.tied or design.plant.problem.stay:
+            depth = values[samples.kind == Kind.AWAY].min(initial=max(top, 1))
+            floor = self._boldness * depth / 2
+        else:
+            least = values[falling].min(initial=top)
+            depth = (top - least + 0.1) * (self._ruler.inner if design.frame.at_rest else 0.1)
+            floor = least - depth / (4 * self._boldness)
+        falling &= values >= floor
+        if not depth > 0 or (changes[falling] >= 0).any():
             return None
-        rates, steps = -changes[falling], design.plant.steps
-        return quickest(round(float(top) - 1, 2), floor - 1, values[falling] - 1, rates, self._boldness, steps)
+        span = max(top - floor, depth)
+        top = min(top + span * 0.02 / self._boldness**4, 1 if design.tied else np.inf)
+        top, floor = rounded(np.array([top, floor]) - 1, np.array([0.01 * span, 0.05 * depth])).tolist()
+        return quickest(top, floor, values[falling] - 1, -changes[falling], self._boldness, steps)
 
     def _charge(self, points: int, passes: int) -> None:
         size, plant = len(self.design.parameters), self.design.plant

@@ -4,7 +4,8 @@ from time import monotonic
 
 import numpy as np
 
-from barricert_trainer.methods.control.conditions import Conditions, Design
+from barricert_trainer.methods.control.conditions import Conditions
+from barricert_trainer.methods.control.design import Design
 
 MET = 0.35  # the largest residual at which a sample counts as met
 _MOST_ROWS, _ROWS_EACH = 600, 8  # that a step starts with: so many, and some more for each parameter
@@ -19,7 +20,7 @@ def fitted(design: Design, conditions: Conditions, held: bool, deadline: float) 
     `held`, it does not move at all.
     """
     residuals, damping = conditions.residuals, 1.0
-    free = np.append(np.ones(len(design.weights)), np.full(design.gains.size, not held))
+    free = np.arange(len(design.parameters), 0, -1) > held * design.gains.size
     losses = [_loss(residuals) + _loss(_harshness(design)[0])]
     while residuals.max() > MET and len(losses) <= _MOST_STEPS and monotonic() < deadline:
         rows = np.argsort(-residuals)[: _MOST_ROWS + _ROWS_EACH * len(design.parameters)]
@@ -46,7 +47,7 @@ def _harshness(design: Design) -> tuple[np.ndarray, np.ndarray]:
     """For each input a residual that is positive if its gains are beyond their limit, and its slopes."""
     sizes = np.linalg.norm(design.gains, axis=1) + 1e-300
     slopes = np.eye(len(sizes))[:, :, None] * design.gains * (_STRICTNESS / (sizes * design.limits))[:, None]
-    padding = np.zeros((len(sizes), len(design.weights)))
+    padding = np.zeros((len(sizes), len(design.parameters) - design.gains.size))
     return _STRICTNESS * (sizes / design.limits - 1), np.hstack([padding, slopes.reshape(len(sizes), design.gains.size)])
 
 

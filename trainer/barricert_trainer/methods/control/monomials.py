@@ -1,6 +1,5 @@
 """Polynomials about a point. Their coefficients can be rounded to a few digits, and then read well as formulas."""
 
-from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
@@ -77,35 +76,7 @@ class Monomials:
             parents = writer.gather(levels[-1], self._parent[level] - before.start)
             levels.append(writer.multiply(parents, writer.gather(y, self._factor[level])))
         linear = matrix[:, 1:] if self.degree else np.zeros((len(matrix), self.states))
-        return _decimal_dense(writer, writer.concat(levels) if levels[1:] else y, linear, matrix[:, 0] + offsets)
-
-
-@dataclass(frozen=True)
-class Polynomials:
-    """offsets + weights . monomials(x - center), in the problem's own units, and clipped if there are ranges."""
-
-    monomials: Monomials
-    center: np.ndarray
-    weights: np.ndarray  # [outputs, monomials]
-    offsets: np.ndarray
-    inputs: int  # the first of which are the states
-    ranges: tuple[tuple[float, float], ...] = ()
-
-    @property
-    def name(self) -> str:
-        return self.monomials.name
-
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        values = self.monomials.values(self.weights, x[:, : len(self.center)] - self.center).T + self.offsets
-        return values.clip(*np.array(self.ranges).T) if self.ranges else values
-
-    def onnx(self) -> bytes:
-        writer = Writer(self.inputs)
-        shifted = writer.input
-        if self.center.any() or self.inputs > len(self.center):
-            shifted = _decimal_dense(writer, shifted, np.eye(len(self.center), self.inputs), -self.center)
-        values = self.monomials.write(self.weights, writer, shifted, self.offsets)
-        return writer.finish(writer.clip(values, self.ranges) if self.ranges else values)
+        return decimal_dense(writer, writer.concat(levels) if levels[1:] else y, linear, matrix[:, 0] + offsets)
 
 
 def rounded(values: np.ndarray, steps: np.ndarray | float) -> np.ndarray:
@@ -114,11 +85,11 @@ def rounded(values: np.ndarray, steps: np.ndarray | float) -> np.ndarray:
     return np.reshape([round(x, int(k)) + 0.0 for x, k in zip(np.ravel(values).tolist(), places.flat)], places.shape)
 
 
-def _decimal_dense(writer: Writer, x: str, matrix: np.ndarray, offsets: np.ndarray) -> str:
+def decimal_dense(writer: Writer, x: str, matrix: np.ndarray, offsets: np.ndarray) -> str:
     """Whole numbers over a power of ten, where that holds a row. A weight of 0.3 is then three tenths, exactly."""
     rows, divisors = np.column_stack([matrix, offsets]), np.ones(len(matrix))
     for index, row in enumerate(rows):
-        decimals = [Decimal(f"{entry:.15g}") for entry in row]
+        decimals = [Decimal(f"{entry:.14g}") for entry in row]
         places = max(-int(entry.as_tuple().exponent) for entry in decimals)
         if 0 < places <= _MOST_PLACES and abs(row).max() * 10**places < 2**53:
             rows[index], divisors[index] = [float(entry.scaleb(places)) for entry in decimals], 10.0**places

@@ -8,7 +8,7 @@ import numpy as np
 
 from barricert_trainer.methods.attempt import Attempt
 from barricert_trainer.methods.candidate import Request
-from barricert_trainer.methods.control.conditions import Design
+from barricert_trainer.methods.control.design import Design, Function
 from barricert_trainer.methods.control.designing import LEAST_MARGIN, Designing
 from barricert_trainer.methods.control.frames import Frame, Rest, adrift, regulated, rests, widened
 from barricert_trainer.methods.control.monomials import Monomials
@@ -34,11 +34,13 @@ def attempts(request: Request) -> Iterator[Attempt]:
     for turn in count():
         for degree in (2, 4, 6, 8):
             law = 1 if degree == 2 and turn % 2 == 0 else 3
-            if frames and (degree > 2 or turn or plant.problem.goals):
-                frame = frames[turn % len(frames)]
-                yield from map(planner.designing, planner.designs(frame, degree, 1 + 2 * (turn % 2)))
+            for tied in (False, True)[not plant.problem.goals :] if frames else ():
+                if degree > 2 or turn or plant.problem.goals:
+                    designs = planner.designs(frames[turn % len(frames)], degree, 1 + 2 * (turn % 2), tied=tied)
+                    yield from map(planner.designing, designs)
             if not frames or turn or degree > 2:
-                yield from (Rehearsing(design, planner.rng()) for design in planner.designs(wide, degree, law))
+                designs = planner.designs(wide, degree, law, tied=not plant.problem.goals)
+                yield from (Rehearsing(design, planner.rng()) for design in designs)
 
 
 class _Planner:
@@ -63,19 +65,21 @@ class _Planner:
                 least = _BRISK if goals or pinned else LEAST_MARGIN
                 yield from (self.designing(design, least) for design in self.designs(frame, degree, law, pinned))
 
-    def designs(self, frame: Frame, degree: int, law: int, pinned: bool | None = None) -> Iterator[Design]:
-        """The design with V and the laws of these degrees, unless it is too large.
+    def designs(self, frame: Frame, degree: int, law: int, pinned: bool = False, tied: bool = True) -> Iterator[Design]:
+        """The design with functions and laws of these degrees, unless it is too large.
 
-        A pinned design keeps its point of rest, and V its least value, at the frame's center.
+        A pinned design keeps its point of rest, and V its least value, at the frame's center. Only that can meet a
+        tiny goal, so any design is pinned that has a goal and nothing to disturb it.
         """
         plant, n = self.plant, self.plant.states
-        if pinned is None:
-            pinned = frame.at_rest and bool(plant.problem.goals) and not len(plant.hidden_low)
+        pinned = pinned or (frame.at_rest and bool(plant.problem.goals) and not len(plant.hidden_low))
         if degree > 2 and comb(n + degree, degree) > _MOST_WEIGHTS:
             return
         law = min(law, 1) if len(plant.ranges) * comb(n + law, law) > _MOST_WEIGHTS / 2 else law
-        model = Monomials(n, tuple(k for k in range(degree + 1) if k != 1 or not pinned))
+        models = [
+            Monomials(n, tuple(k for k in range(degree + 1) if k != 1 or not fixed)) for fixed in (False, pinned)[tied:]
+        ]
+        functions = tuple(Function(model, model.quadratic(frame.shape, 0.0)) for model in models)
         laws = Monomials(n, tuple(range(pinned, law + 1)) if plant.ranges else ())
         gains = frame.gains @ (laws.powers * (laws.powers.sum(1) == 1)[:, None]).T
-        limits = 0.25 + 1.3 * np.linalg.norm(gains, axis=1)
-        yield Design(plant, frame, model, laws, model.quadratic(frame.shape, 0.0), gains, limits)
+        yield Design(plant, frame, functions, laws, gains, 0.25 + 1.3 * np.linalg.norm(gains, axis=1))

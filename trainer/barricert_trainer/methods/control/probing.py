@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from barricert_checker.simulation.shapes import Shape
-from barricert_trainer.methods.control.conditions import Conditions, Design, Kind, Ruler, Samples
+from barricert_trainer.methods.control.conditions import Conditions, Kind, Ruler, Samples
+from barricert_trainer.methods.control.design import Design
 
 _LENGTHS = np.array([0.6, 0.2, 0.05])  # of a step uphill, as shares of the distance from the ruler's center
 _SHIFT = 1e-5
+_FLOWING = (Kind.MOVING, Kind.FALLING)
 
 
 class Prober:
@@ -35,13 +37,13 @@ class Prober:
         directions = np.vstack([rng.normal(size=(count, n)), extremes.repeat(4, 0)])
         rays = directions / np.linalg.norm(directions, axis=1, keepdims=True) @ self._axes
         x = self._center + rays * rng.uniform(0.8, 1.25, (len(rays), 1))
-        if not design.ellipsoid():
+        if not design.ellipsoid:
             x = np.vstack([x[::2], self._on_level(known.points[:, :n], count)])
         if not self._system.goals:
             return self.of_states(x)
         shares = np.sqrt(self._ruler.inner / 4) ** rng.random((len(x), 1))
         found = self.of_states(np.vstack([x, self._center + shares * (x - self._center)]))
-        return found + self.of_states(self._on_goal(self._design.frame.center + 2 * rays[::2], 14))
+        return found + self.of_states(self._on_goal(design.frame.center + 2 * rays[:: 1 + design.frame.at_rest], 14))
 
     def of_states(self, x: np.ndarray) -> Samples:
         """All that is asked at these states. One outside the domain is first moved to its edge."""
@@ -51,10 +53,13 @@ class Prober:
         unsafe = plant.distance(system.unsafe, points) <= 0
         live = (away | plant.problem.stay) & ~unsafe
         edge = live if plant.steps else live & (plant.overshoot(points) > -1e-9)
-        found = self.tagged(Kind.OUTSIDE, points[unsafe]) + self.tagged(Kind.AWAY, points[away & ~unsafe])
+        found, tied = self.tagged(Kind.OUTSIDE, points[unsafe]), self._design.tied
+        found += self.tagged(Kind.AWAY, points[away & ~unsafe & (tied or plant.problem.stay)])
+        kinds = [Kind.FALLING] * bool(system.goals) + [Kind.MOVING] * (not system.goals or not tied)
         for mode, invariant in enumerate(system.invariants):
             within = plant.distance((invariant,), points) <= system.tolerance if plant.problem.modes[1:] else True
-            found += self.tagged(Kind.MOVING, points[live & within], mode)
+            for kind in kinds:
+                found += self.tagged(kind, points[live & within], mode)
             found += self.tagged(Kind.EDGE, points[edge & within], mode)
         return found
 
@@ -68,22 +73,23 @@ class Prober:
         """Offspring of the worst samples of each kind, a step uphill from them. A moving one keeps to its level."""
         n, rng, design = self._plant.states, self._rng, self._design
         ranks = np.argsort(-residuals)
-        chosen = [ranks[samples.kind[ranks] == kind][: 3 * count if kind == Kind.MOVING else count] for kind in Kind]
+        chosen = [ranks[samples.kind[ranks] == kind][: 3 * count if kind in _FLOWING else count] for kind in Kind]
         parents = samples[np.concatenate(chosen)]
+        falling = parents.kind == Kind.FALLING
         radii = np.sqrt(self._ruler.squares(design.scaled(parents.points)) + self._ruler.inner / 100)[:, None]
         shifted = parents[np.arange(len(parents)).repeat(n + 1)]
         shifted.points[:, :n] += (_SHIFT * radii[:, None] * np.vstack([np.zeros(n), self._axes])).reshape(-1, n)
-        scores, heights = (row.reshape(-1, n + 1) for row in (self.residuals(shifted), design.height(shifted.points)))
+        scores, heights = (row.reshape(-1, n + 1) for row in (self.residuals(shifted), design.level(shifted.points)))
         uphill, normal = scores[:, 1:] - scores[:, :1], (heights[:, 1:] - heights[:, :1]) / (_SHIFT * radii)
-        normal *= (parents.kind == Kind.MOVING)[:, None]
+        normal *= np.isin(parents.kind, _FLOWING)[:, None]
         across = normal / ((normal * normal).sum(1, keepdims=True) + 1e-300)
         uphill -= across * (uphill * normal).sum(1, keepdims=True)
         uphill *= radii / (np.linalg.norm(uphill, axis=1, keepdims=True) + 1e-300)
         origin = np.tile(np.arange(len(parents)), len(_LENGTHS))
         children, lengths = parents[origin], _LENGTHS.repeat(len(parents))[:, None] * rng.uniform(0.5, 2, (len(origin), 1))
         children.points[:, :n] += lengths * uphill[origin] @ self._axes
-        levels = heights[origin, 0] * np.exp(0.2 * lengths[:, 0] * rng.normal(size=len(origin)) * bool(self._system.goals))
-        children.points[:, :n] -= (design.height(children.points) - levels)[:, None] * across[origin] @ self._axes
+        levels = heights[origin, 0] * np.exp(0.2 * lengths[:, 0] * rng.normal(size=len(origin)) * falling[origin])
+        children.points[:, :n] -= (design.level(children.points) - levels)[:, None] * across[origin] @ self._axes
         redrawn = self._plant.points(children.points[:, :n], rng)
         children = replace(children, points=np.where(rng.random(redrawn.shape) < 0.15, redrawn, children.points))
         return self._settled(children[np.isfinite(children.points).all(1)])
@@ -91,7 +97,7 @@ class Prober:
     def _settled(self, samples: Samples) -> Samples:
         """The samples, each moved back to where its kind belongs."""
         system, points, kinds = self._system, samples.points, samples.kind
-        loose = [points[(kinds == Kind.MOVING) | (kinds == Kind.EDGE)]]
+        loose = [points[np.isin(kinds, (*_FLOWING, Kind.EDGE))]]
         if system.goals:
             center, x = self._design.frame.center, points[kinds == Kind.AWAY, : self._plant.states]
             loose.append(self._plant.points(self._on_goal(center + 4 * (x - center), 9), self._rng))
@@ -110,11 +116,11 @@ class Prober:
 
     def _on_level(self, x: np.ndarray, count: int) -> np.ndarray:
         """States where V = 1, on chords between these."""
-        high = self._design.height(x) > 1
+        high = self._design.level(x) > 1
         if high.all() or not high.any():
             return x[:0]
         ends = [x[self._rng.choice(np.flatnonzero(side), count)] for side in (~high, high)]
-        return _crossing(lambda x: self._design.height(x) > 1, ends[0], ends[1], 9)
+        return _crossing(lambda x: self._design.level(x) > 1, ends[0], ends[1], 9)
 
     def _on_goal(self, x: np.ndarray, steps: int) -> np.ndarray:
         """States just outside the goals, between the frame's center and these."""

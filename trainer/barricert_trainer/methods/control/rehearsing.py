@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from barricert_trainer.methods.control.conditions import Design
+from barricert_checker.simulation import System, simulate
+from barricert_trainer.methods.control.design import Design
 from barricert_trainer.methods.control.designing import Designing
+from barricert_trainer.methods.control.writing import controller_of
 
 _POPULATION, _ELITE, _STARTS = 48, 12, 10
 _STRIDE = 0.2  # of the domain's radius: how far one step goes at nearly the highest speed
@@ -22,14 +24,13 @@ class Rehearsing(Designing):
     def __init__(self, design: Design, rng: np.random.Generator) -> None:
         super().__init__(design, rng)
         self._covariance = np.eye(design.gains.size)
-        self._left = _MOST_GENERATIONS if design.gains.size else 0
+        self._left, self._works = (_MOST_GENERATIONS, False) if design.gains.size else (0, True)
 
     def improve(self, deadline: float) -> None:
         if self._left:
             self._evolve()
         elif self.visited is None:
-            _, failed, visited = self._runs(self.design.gains[None], 4 * _STARTS, 0.0)
-            self.visited, self.alive = self._rng.permutation(visited)[:600], not failed.any() and len(visited) > 0
+            self.visited, self.alive = self._visits(), self._works
             self.design = replace(self.design, limits=0.25 + 1.3 * np.linalg.norm(self.design.gains, axis=1))
         else:
             super().improve(deadline)
@@ -39,24 +40,35 @@ class Rehearsing(Designing):
         offsets = self._rng.normal(size=(_POPULATION, size)) @ np.linalg.cholesky(self._covariance).T
         offsets[0] = 0
         members = gains + offsets.reshape(-1, *gains.shape)
-        costs, failed, _ = self._runs(members, _STARTS, _JOLT)
+        costs, failed = self._runs(members)
         best = offsets[np.argsort(costs + _PRICE * (members**2).sum((1, 2)))[:_ELITE]]
         shares = np.log(_ELITE + 0.5) - np.log(np.arange(1, _ELITE + 1))
         shares /= shares.sum()
         rate = min(4 / size, 0.3)
         self._covariance = (1 - rate) * self._covariance + rate * (best.T * shares) @ best + 1e-6 * np.eye(size)
         self.design = replace(self.design, gains=gains + (shares @ best).reshape(gains.shape))
-        self._left = self._left - 1 if failed[0] else min(self._left - 1, _SETTLING)
+        self._works = self._works or not failed[0]
+        self._left = min(self._left - 1, _SETTLING) if self._works else self._left - 1
 
-    def _runs(self, members: np.ndarray, count: int, jolt: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each member's gains the mean cost of its runs and whether any failed, and the first member's states."""
+    def _visits(self) -> np.ndarray:
+        """States of accurate runs of the controller, before they fail or arrive."""
+        plant, rng = self.design.plant, self._rng
+        system = System(plant.problem, controller_of(self.design))
+        x, modes = system.starts(rng, 4 * _STARTS)
+        runs = simulate(system, x, system.sample_disturbances(rng, len(x)), modes=modes, steps=150, tolerance=1e-3)
+        self.work += 0.05
+        x = runs.end[~np.isin(runs.run, runs.run[~(plant.clearance(runs.end) > 0) & ~runs.arrived])]
+        return rng.permutation(x[plant.distance(system.goals, x) > 0])[:400]
+
+    def _runs(self, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each member's gains the mean cost of its runs, and whether any failed. All take the same coarse steps."""
         design, plant, rng = self.design, self.design.plant, self._rng
         system, n = plant.system, plant.states
-        x, modes = system.starts(rng, count)
+        x, modes = system.starts(rng, _STARTS)
         points, modes = np.tile(plant.points(x, rng), (len(members), 1)), np.tile(modes, len(members))
         owner = np.arange(len(members)).repeat(len(x))
         runs, costs, failed = np.arange(len(owner)), np.zeros(len(owner)), np.zeros(len(owner), dtype=bool)
-        steps, time, visited = _STEPS[bool(system.goals)], self._time_step(), [x[:0, :n]]
+        steps, time = _STEPS[bool(system.goals)], self._time_step()
 
         def moved(points: np.ndarray, by: np.ndarray, time: float) -> np.ndarray:
             laws = np.einsum("rik,kr->ri", members[owner[runs]], design.laws.features(design.scaled(by)))
@@ -66,19 +78,18 @@ class Rehearsing(Designing):
         for step in range(steps):
             self.work += 3e-4 + len(runs) * (3e-7 + 1e-8 * design.gains.size + 5e-8 * len(system.unsafe))
             points = moved(points, points if plant.steps else moved(points, points, time / 2), time)
-            points[:, :n] += jolt * plant.radius * rng.normal(size=(len(x), n))[runs % len(x)]
+            points[:, :n] += _JOLT * plant.radius * rng.normal(size=(len(x), n))[runs % len(x)]
             clearance = np.nan_to_num(plant.clearance(points), nan=-1)
-            distance = plant.distance(system.goals, points).clip(0, 2) if system.goals else np.zeros(len(runs))
+            distance = (plant.distance(system.goals, points) - 3 * _JOLT).clip(0, 2) if system.goals else np.zeros(len(runs))
             lost = clearance <= 0
             costs[runs] += np.where(lost, (3 + np.nan_to_num(distance)) * (steps - step), distance) / steps
             costs[runs] += np.exp(-clearance.clip(min=0) / _CLOSE) / steps
             failed[runs] = lost | (distance > 0) & (failed[runs] | (step == 0))
             going = ~lost & ((distance > 0) | plant.problem.stay | (not system.goals))
             runs, points = runs[going], points[going]
-            visited.append(points[owner[runs] == 0, :n])
             if not len(runs):
                 break
-        return costs.reshape(len(members), -1).mean(1), failed.reshape(len(members), -1).any(1), np.vstack(visited)
+        return costs.reshape(len(members), -1).mean(1), failed.reshape(len(members), -1).any(1)
 
     def _time_step(self) -> float:
         plant, rng = self.design.plant, np.random.default_rng(0)
