@@ -68,7 +68,9 @@ def _fitted(claim: Claim, slowest: Descent, share: float, rng: np.random.Generat
     for _ in range(_ROUNDS):
         for part in (part for part in claim.progress if part.condition is FALLS):
             height = claim.stages[part.mode].height
-            points = _climbed(claim, replace(part, goal=b.affine([(1, part.goal), (Fraction(descent.decay), height)])), rng)[0]
+            points = _climbed(
+                claim, replace(part, goal=b.affine([(1, part.goal), (Fraction(descent.decay), height)])), rng
+            )[0]
             table = np.vstack([table, compile_graph(b.nodes, [height, part.goal], len(part.bounds)).values(points)])
         heights, rates = table[:, 0], -table[:, 1]
         if (rates <= 0).any():

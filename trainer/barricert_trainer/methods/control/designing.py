@@ -91,7 +91,9 @@ class Designing(Attempt):
             if stretches.min() > 1e-3 and stretches.max() < 1e3 and abs(center).max() < 3:
                 ruler = replace(ruler, center=center, root=np.linalg.cholesky(shape))
         if self.system.goals and design.frame.at_rest:
-            squares = ruler.squares(design.scaled(samples.points[samples.kind == (Kind.AWAY if self.system.problem.stay else Kind.FALLING)]))
+            squares = ruler.squares(
+                design.scaled(samples.points[samples.kind == (Kind.AWAY if self.system.problem.stay else Kind.FALLING)])
+            )
             ruler = replace(ruler, inner=max(float(squares.min(initial=WIDE)), 1e-14))
         self._ruler = ruler
 
@@ -157,4 +159,6 @@ class Designing(Attempt):
 
     def _charge(self, points: int, passes: int) -> None:
         size, plant = len(self.design.parameters), self.design.plant
-        self.work += passes * (2.5e-4 + points * (1e-7 + 6e-9 * size + 4e-9 * len(plant.problem.graph) + 2e-11 * size**2))
+        self.work += passes * (
+            2.5e-4 + points * (1e-7 + 6e-9 * size + 4e-9 * len(plant.problem.graph) + 2e-11 * size**2)
+        )

@@ -48,7 +48,9 @@ def _harshness(design: Design) -> tuple[np.ndarray, np.ndarray]:
     sizes = np.linalg.norm(design.gains, axis=1) + 1e-300
     slopes = np.eye(len(sizes))[:, :, None] * design.gains * (_STRICTNESS / (sizes * design.limits))[:, None]
     padding = np.zeros((len(sizes), len(design.parameters) - design.gains.size))
-    return _STRICTNESS * (sizes / design.limits - 1), np.hstack([padding, slopes.reshape(len(sizes), design.gains.size)])
+    return _STRICTNESS * (sizes / design.limits - 1), np.hstack(
+        [padding, slopes.reshape(len(sizes), design.gains.size)]
+    )
 
 
 def _loss(residuals: np.ndarray) -> float:

@@ -143,7 +143,9 @@ def _slopes(plant: Plant, x: np.ndarray, u: np.ndarray, mode: int) -> tuple[np.n
     margin = _DIFFERENCE * plant.input_radius  # an input beyond its range would be clipped
     both = np.hstack([x, u.clip(plant.input_low + margin, plant.input_high - margin)])
     shifts = np.diag(_DIFFERENCE * size)
-    rows = np.hstack([np.hstack([x, u])[:, None], both[:, None] + shifts, both[:, None] - shifts]).reshape(-1, len(size))
+    rows = np.hstack([np.hstack([x, u])[:, None], both[:, None] + shifts, both[:, None] - shifts]).reshape(
+        -1, len(size)
+    )
     motion = (plant.motion(plant.points(rows[:, :n]), rows[:, n:], mode) / plant.radius).reshape(len(x), -1, n)
     slopes = (motion[:, 1 : 1 + len(size)] - motion[:, 1 + len(size) :]) / (2 * _DIFFERENCE)
     return motion[:, 0], np.nan_to_num(slopes, posinf=0, neginf=0).swapaxes(1, 2)

@@ -59,10 +59,12 @@ class _Planner:
         """Constant inputs, and then a linear law. With a goal, only as long as runs arrive briskly."""
         plant, goals = self.plant, bool(self.plant.problem.goals)
         plans = [(2, 0, True)] * bool(plant.ranges) + [(2, 1, True)]
-        plans += [(2, 1, False)] * (not goals or len(plant.hidden_low) > 0) + [(4, 1, True)] * (goals and plant.states < 4)
+        plans += [(2, 1, False)] * (not goals or len(plant.hidden_low) > 0) + [(4, 1, True)] * (
+            goals and plant.states < 4
+        )
         for degree, law, pinned in plans:
             if frame := regulated(plant, rest, self.starts, self.prices[0] if law else None):
-                least = _BRISK if goals or pinned else LEAST_MARGIN
+                least = _BRISK if goals else _BRISK / 4 if pinned else LEAST_MARGIN
                 yield from (self.designing(design, least) for design in self.designs(frame, degree, law, pinned))
 
     def designs(self, frame: Frame, degree: int, law: int, pinned: bool = False, tied: bool = True) -> Iterator[Design]:

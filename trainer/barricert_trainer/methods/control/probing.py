@@ -86,7 +86,10 @@ class Prober:
         uphill -= across * (uphill * normal).sum(1, keepdims=True)
         uphill *= radii / (np.linalg.norm(uphill, axis=1, keepdims=True) + 1e-300)
         origin = np.tile(np.arange(len(parents)), len(_LENGTHS))
-        children, lengths = parents[origin], _LENGTHS.repeat(len(parents))[:, None] * rng.uniform(0.5, 2, (len(origin), 1))
+        children, lengths = (
+            parents[origin],
+            _LENGTHS.repeat(len(parents))[:, None] * rng.uniform(0.5, 2, (len(origin), 1)),
+        )
         children.points[:, :n] += lengths * uphill[origin] @ self._axes
         levels = heights[origin, 0] * np.exp(0.2 * lengths[:, 0] * rng.normal(size=len(origin)) * falling[origin])
         children.points[:, :n] -= (design.level(children.points) - levels)[:, None] * across[origin] @ self._axes

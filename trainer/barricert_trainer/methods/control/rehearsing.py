@@ -57,7 +57,7 @@ class Rehearsing(Designing):
         x, modes = system.starts(rng, 4 * _STARTS)
         runs = simulate(system, x, system.sample_disturbances(rng, len(x)), modes=modes, steps=150, tolerance=1e-3)
         self.work += 0.05
-        x = runs.end[~np.isin(runs.run, runs.run[~(plant.clearance(runs.end) > 0) & ~runs.arrived])]
+        x = runs.end[~np.isin(runs.index, runs.index[~(plant.clearance(runs.end) > 0) & ~runs.arrived])]
         return rng.permutation(x[plant.distance(system.goals, x) > 0])[:400]
 
     def _runs(self, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,7 +80,9 @@ class Rehearsing(Designing):
             points = moved(points, points if plant.steps else moved(points, points, time / 2), time)
             points[:, :n] += _JOLT * plant.radius * rng.normal(size=(len(x), n))[runs % len(x)]
             clearance = np.nan_to_num(plant.clearance(points), nan=-1)
-            distance = (plant.distance(system.goals, points) - 3 * _JOLT).clip(0, 2) if system.goals else np.zeros(len(runs))
+            distance = (
+                (plant.distance(system.goals, points) - 3 * _JOLT).clip(0, 2) if system.goals else np.zeros(len(runs))
+            )
             lost = clearance <= 0
             costs[runs] += np.where(lost, (3 + np.nan_to_num(distance)) * (steps - step), distance) / steps
             costs[runs] += np.exp(-clearance.clip(min=0) / _CLOSE) / steps

@@ -55,7 +55,9 @@ class Controller:
         design, plant = self.design, self.design.plant
         writer, shifted = _shifted(design, plant.states)
         weights = design.gains * plant.input_radius[:, None] / _sizes(design, design.laws)
-        return writer.finish(writer.clip(design.laws.write(weights, writer, shifted, design.frame.inputs), plant.ranges))
+        return writer.finish(
+            writer.clip(design.laws.write(weights, writer, shifted, design.frame.inputs), plant.ranges)
+        )
 
 
 def controller_of(design: Design) -> Controller | None:
