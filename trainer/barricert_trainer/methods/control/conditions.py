@@ -13,7 +13,7 @@ from barricert_trainer.methods.control.design import Design
 WIDE = 0.5  # the `inner` of a ruler with no small goal at its center
 _GAP = 0.1  # between H on a set and the level 1, at full margin
 _ANGLE = 0.1  # the cosine at which the motion crosses a level or an edge, at full margin
-_PULL = 2.0  # how fast a condition on the motion eases, away from where it must hold
+_PULLS = {True: 2.0, False: 8.0}  # how fast a condition on the motion eases off its level: near a rest, and with none
 _LOWEST = 0.15  # the share of the ruler's quadratic that V must keep: a flat V would break each condition only a little
 _NUDGE = 1e-6
 
@@ -72,7 +72,7 @@ class Conditions:
         most = 1 if plant.steps else np.inf  # no step may be asked to take more than all that there is
         pace = np.minimum(np.linalg.norm(v @ ruler.root, axis=1) / np.sqrt(self._size), most)
         self._fall = self._size * (2 * self._angle * pace + ruler.margin * ruler.decay) + 1e-300
-        self._above = _PULL * ruler.margin**-0.4 * (pace + ruler.decay) * (kind != Kind.AWAY)
+        self._above = _PULLS[design.frame.at_rest] * ruler.margin**-0.5 * (pace + ruler.decay) * (kind != Kind.AWAY)
         self._below = np.minimum(self._above, most) * ((kind == Kind.MOVING) | plant.problem.stay)
         self._speed = np.linalg.norm(v * design.frame.unit / plant.radius, axis=1) + 1e-300
         self.residuals = self._evaluate(design, slice(None), v)[0]

@@ -61,7 +61,7 @@ class Designing(Attempt):
         prober = Prober(self.design, self._ruler, self._rng)
         for found in trial.violations:
             points = self.design.plant.points(np.hstack([found.states, found.disturbances]), self._rng)
-            self._samples += prober.of_states(points)
+            self._samples += prober.of_states(points, 1.0)
             if found.condition.wish in (Wish.BELOW, Wish.LEVEL):
                 starting = self.design.plant.distance(self.system.initial, points) <= 1e-6
                 self._samples += prober.tagged(Kind.INSIDE, points[starting])

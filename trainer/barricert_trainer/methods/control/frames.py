@@ -101,7 +101,7 @@ def regulated(plant: Plant, rest: Rest, starts: np.ndarray, effort: float | None
     loop = rest.by_state + rest.by_input @ gains
     roots = np.linalg.eigvals(loop)
     slowest = 1 - abs(1 + roots).max() if plant.steps else -roots.real.max()
-    shape, decay = identity, 0.0
+    shape, decay = identity, 1e-4 * abs(loop).max()
     if slowest > 1e-7 * abs(loop).max() and plant.steps:
         shape = linalg.solve_discrete_lyapunov((loop + identity).T / (1 - _RESERVE * slowest), identity)
         decay = min(1 - (1 - _RESERVE * slowest) ** 2, 0.5)
@@ -133,8 +133,11 @@ def adrift(plant: Plant, rng: np.random.Generator) -> Frame:
     n, middles = plant.states, filter(None, [middle(plant, shape, rng) for shape in plant.system.goals])
     center, size = next(middles, (plant.system.center[:n], plant.radius))
     inputs = np.clip(0, plant.input_low + plant.input_radius / 2, plant.input_high - plant.input_radius / 2)
-    frame = Frame(rounded(center, size / 100), plant.radius, np.eye(n), inputs, np.zeros((len(inputs), n)), 0.0, False)
-    return widened(plant, frame)
+    points = plant.points(plant.system.sample_domain(rng, 64), rng)
+    pushes = plant.input_low + 2 * plant.input_radius * rng.random((len(points), len(inputs)))
+    pace = np.median(np.nan_to_num(abs(plant.motion(points, pushes) / plant.radius)).max(1))
+    gains = np.zeros((len(inputs), n))
+    return widened(plant, Frame(rounded(center, size / 100), plant.radius, np.eye(n), inputs, gains, pace / 5, False))
 
 
 def _slopes(plant: Plant, x: np.ndarray, u: np.ndarray, mode: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """Polynomials about a point. Their coefficients can be rounded to a few digits, and then read well as formulas."""
 
 from decimal import Decimal
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class Monomials:
         parents = powers - np.eye(states, dtype=int)[self._factor]
         self._parent = np.array([place.get(tuple(row), 0) for row in parents.tolist()])
         ends = np.searchsorted(powers.sum(1), np.arange(self.degree + 1), side="right")
-        self._levels = [slice(start, end) for start, end in zip(ends, ends[1:])]
+        self._levels = [slice(start, end) for start, end in pairwise(ends)]
         self._kept = np.flatnonzero(np.isin(powers.sum(1), degrees))
         self.powers, self.size = powers[self._kept], len(self._kept)
 
@@ -72,7 +73,7 @@ class Monomials:
         matrix = np.zeros((len(np.atleast_2d(weights)), len(self._parent)))
         matrix[:, self._kept] = weights
         levels = [y]
-        for before, level in zip(self._levels, self._levels[1:]):
+        for before, level in pairwise(self._levels):
             parents = writer.gather(levels[-1], self._parent[level] - before.start)
             levels.append(writer.multiply(parents, writer.gather(y, self._factor[level])))
         linear = matrix[:, 1:] if self.degree else np.zeros((len(matrix), self.states))

@@ -30,17 +30,18 @@ def attempts(request: Request) -> Iterator[Attempt]:
         frames += filter(None, [regulated(plant, rest, planner.starts, price) for price in planner.prices])
         if frames:
             break
+    goals = bool(plant.problem.goals)
     wide = widened(plant, frames[0]) if frames and plant.problem.stay else adrift(plant, planner.rng())
     for turn in count():
         for degree in (2, 4, 6, 8):
-            law = 1 if degree == 2 and turn % 2 == 0 else 3
-            for tied in (False, True)[not plant.problem.goals :] if frames else ():
-                if degree > 2 or turn or plant.problem.goals:
-                    designs = planner.designs(frames[turn % len(frames)], degree, 1 + 2 * (turn % 2), tied=tied)
-                    yield from map(planner.designing, designs)
+            for tied in (False, True)[not goals :] if frames and (degree > 2 or turn or goals) else ():
+                designs = planner.designs(frames[turn % len(frames)], degree, 1 + 2 * (turn % 2), tied=tied)
+                yield from map(planner.designing, designs)
             if not frames or turn or degree > 2:
-                designs = planner.designs(wide, degree, law, tied=not plant.problem.goals)
-                yield from (Rehearsing(design, planner.rng()) for design in designs)
+                law = 3 if turn % 2 or degree > 4 else 1
+                yield from (
+                    Rehearsing(one, planner.rng()) for one in planner.designs(wide, degree, law, tied=not goals)
+                )
 
 
 class _Planner:
@@ -58,14 +59,15 @@ class _Planner:
     def simple(self, rest: Rest) -> Iterator[Attempt]:
         """Constant inputs, and then a linear law. With a goal, only as long as runs arrive briskly."""
         plant, goals = self.plant, bool(self.plant.problem.goals)
-        plans = [(2, 0, True)] * bool(plant.ranges) + [(2, 1, True)]
-        plans += [(2, 1, False)] * (not goals or len(plant.hidden_low) > 0) + [(4, 1, True)] * (
-            goals and plant.states < 4
-        )
-        for degree, law, pinned in plans:
+        plans = [(2, 0, True, True)] * bool(plant.ranges) + [(2, 1, True, True)]
+        if not goals or len(plant.hidden_low):
+            plans.append((2, 1, False, not goals))
+        elif plant.states < 4:
+            plans.append((4, 1, True, True))
+        for degree, law, pinned, tied in plans:
             if frame := regulated(plant, rest, self.starts, self.prices[0] if law else None):
                 least = _BRISK if goals else _BRISK / 4 if pinned else LEAST_MARGIN
-                yield from (self.designing(design, least) for design in self.designs(frame, degree, law, pinned))
+                yield from (self.designing(one, least) for one in self.designs(frame, degree, law, pinned, tied))
 
     def designs(self, frame: Frame, degree: int, law: int, pinned: bool = False, tied: bool = True) -> Iterator[Design]:
         """The design with functions and laws of these degrees, unless it is too large.

@@ -45,14 +45,17 @@ class Prober:
         found = self.of_states(np.vstack([x, self._center + shares * (x - self._center)]))
         return found + self.of_states(self._on_goal(design.frame.center + 2 * rays[:: 1 + design.frame.at_rest], 14))
 
-    def of_states(self, x: np.ndarray) -> Samples:
-        """All that is asked at these states. One outside the domain is first moved to its edge."""
+    def of_states(self, x: np.ndarray, share: float = 0.3) -> Samples:
+        """All that is asked at these states. One outside the domain is first moved to its edge.
+
+        A step may leave the domain from anywhere, which is tested at this share of the states.
+        """
         plant, system = self._plant, self._system
         points = self._within(system.domain, plant.points(x, self._rng))
         away = plant.distance(system.goals, points) >= 0
         unsafe = plant.distance(system.unsafe, points) <= 0
         live = (away | plant.problem.stay) & ~unsafe
-        edge = live if plant.steps else live & (plant.overshoot(points) > -1e-9)
+        edge = live & ((plant.overshoot(points) > -1e-9) | (plant.steps & (self._rng.random(len(points)) < share)))
         found, tied = self.tagged(Kind.OUTSIDE, points[unsafe]), self._design.tied
         found += self.tagged(Kind.AWAY, points[away & ~unsafe & (tied or plant.problem.stay)])
         kinds = [Kind.FALLING] * bool(system.goals) + [Kind.MOVING] * (not system.goals or not tied)

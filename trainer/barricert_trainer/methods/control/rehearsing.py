@@ -41,6 +41,9 @@ class Rehearsing(Designing):
         offsets[0] = 0
         members = gains + offsets.reshape(-1, *gains.shape)
         costs, failed = self._runs(members)
+        if self._left == _MOST_GENERATIONS and not failed[0]:  # nothing is gentler than where it starts
+            self._left, self._works = 0, True
+            return
         best = offsets[np.argsort(costs + _PRICE * (members**2).sum((1, 2)))[:_ELITE]]
         shares = np.log(_ELITE + 0.5) - np.log(np.arange(1, _ELITE + 1))
         shares /= shares.sum()
