@@ -10,31 +10,50 @@ from barricert_checker.verdict import audit
 from barricert_checker.workers.deadlines import Stopwatch
 from barricert_checker.workers.jobs import open_executor
 from barricert_formats.errors import InputError
-from barricert_formats.store.certificate import BARRIER, PROBLEM, PROOF, Certificate, read_certificate, read_pair
+from barricert_formats.problem.formula import read_formula
+from barricert_formats.store.certificate import (
+    BARRIER,
+    PROBLEM,
+    PROOF,
+    Certificate,
+    problem_path,
+    read_certificate,
+    read_pair,
+    with_proof,
+)
 from barricert_formats.store.output import require_writable, write_file
 from barricert_formats.store.proof_file import dump_proof
+from barricert_formats.typed.reader import read_problem
 
 
 def check_files(
     source: Path,
-    barrier: Path | None,
+    barrier: Path | str | None,
     settings: Settings,
     proof: Path | None = None,
     save_proof: Path | None = None,
     save_smt: Path | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
-    """Check a certificate's folder, or a problem file and an ONNX file."""
+    """Check a certificate's folder, or a problem file and a barrier: an ONNX file, or a formula's text."""
     with Stopwatch() as watch:
-        certificate = read_certificate(source, proof) if barrier is None else read_pair(source, barrier, proof)
+        certificate = _read(source, barrier, proof)
         if save_proof is not None:
-            folder = source if barrier is None else source.parent
-            inputs = [source, barrier or source / BARRIER, *(folder / name for name in certificate.problem.files)]
+            folder = source if source.is_dir() else source.parent
+            inputs = [source, barrier if isinstance(barrier, Path) else folder / BARRIER]
+            inputs += [folder / name for name in certificate.digests()]
             require_writable(save_proof, inputs)
         if save_smt is not None:
             _save_queries(certificate, settings, save_smt)
         result = check_and_save(certificate, settings, save_proof, progress)
         return replace(result, seconds={"check": watch.seconds()})
+
+
+def _read(source: Path, barrier: Path | str | None, proof: Path | None) -> Certificate:
+    if isinstance(barrier, str):
+        problem = read_problem(problem_path(source))
+        return with_proof(Certificate(problem, read_formula(barrier, problem)), proof)
+    return read_certificate(source, proof) if barrier is None else read_pair(source, barrier, proof)
 
 
 def check_and_save(
@@ -63,5 +82,7 @@ def _save_queries(certificate: Certificate, settings: Settings, folder: Path) ->
 
     if certificate.network is None:
         raise InputError("--save-smt: this proof is a tube, which SMT-LIB cannot state. Leave the flag out")
-    for name, text in smt.queries(certificate.problem, certificate.network, all_time=settings.all_time).items():
+    problem, network, controller = certificate.problem, certificate.network, certificate.controller
+    queries = smt.queries(problem, network, controller=controller, proof=certificate.proof, all_time=settings.all_time)
+    for name, text in queries.items():
         write_file(folder / f"{name}.smt2", text.encode())

@@ -10,14 +10,18 @@ from barricert_checker.proving import decide
 from barricert_checker.result import Result, covers
 from barricert_checker.settings import Settings
 from barricert_checker.workers.deadlines import GRACE, Overrun, interrupt_after
+from barricert_formats.convert.formula_writer import write_formula
 from barricert_formats.errors import InputError
 from barricert_formats.model.approximate import approximate
+from barricert_formats.model.graph import Network
 from barricert_formats.model.problem import Problem
 from barricert_formats.model.proof import Proof
 from barricert_formats.store.certificate import Certificate, read_certificate
 from barricert_formats.wording import listed
 
 _SEARCHED = "The checker ran its own search"
+_LEAVING = "simulated trajectories from the initial set leave the domain, and the proof says nothing of them after that"
+_ACCEPT = 'Add scope = "all-time" to the problem to demand more, or scope = "while-in-domain" if this is what you want'
 
 # z3 can run without end, so of a long time limit it gets a share, though no less than so many seconds.
 _Z3_SHARE, _Z3_LEAST = 0.1, 30.0
@@ -46,7 +50,7 @@ def audit(
     if settings.z3:
         if progress:
             progress("asking z3")
-        result = _with_z3(result, certificate, settings, deadline)
+        result = _with_z3(result, replace(certificate, proof=proof), settings, deadline)
     return result, replace(proof, digests=certificate.digests()) if proof and result.proved else None
 
 
@@ -82,13 +86,39 @@ def decide_in_time(
 
 
 def annotated(result: Result, problem: Problem, notes: list[str], certificate: Certificate | None = None) -> Result:
-    """The result with these warnings too, and one more if its scope leaves out what the system really does."""
-    warnings = [*notes, *result.warnings]
-    if result.scope == "while-in-domain":
-        from barricert_checker.simulation.escape import leaving_warning
+    """The result with these warnings too, its networks as formulas, and what simulated runs show beside it."""
+    result = replace(result, horizon=_horizon(problem), warnings=(*notes, *result.warnings))
+    controller = certificate.controller if certificate else None
+    if certificate and certificate.network:
+        result = replace(result, formula=write_formula(certificate.network, problem))
+    if controller:
+        laws = [write_formula(replace(controller, outputs=(output,)), problem) for output in controller.outputs]
+        result = replace(result, laws=dict(zip(problem.inputs, map(str, laws))) if all(laws) else None)
+    if controller or not problem.inputs:  # there are no runs of a loop that is open
+        result = _with_runs(result, problem, controller)
+    return replace(result, warnings=tuple(dict.fromkeys(result.warnings)))
 
-        warnings += filter(None, [leaving_warning(problem)])
-    return replace(result, horizon=_horizon(problem), warnings=tuple(dict.fromkeys(warnings)))
+
+def _with_runs(result: Result, problem: Problem, controller: Network | None) -> Result:
+    """Say where a proof is true and yet may mislead: runs leave the domain, are blocked, or miss a mode."""
+    remarks, warnings, escape = list[str](), list[str](), None
+    if result.scope == "while-in-domain" or (result.verdict == "unknown" and not problem.goals and all(problem.domain)):
+        from barricert_checker.simulation import find_escape
+
+        escape = find_escape(problem, controller)
+    if escape and problem.scope != "while-in-domain":
+        then = " and then enters the unsafe set, so the system is not safe" * escape.then_unsafe
+        remarks.append(f"a simulated run leaves the domain{then}")
+        warnings += [
+            ". ".join(filter(None, [_LEAVING, escape.advice and f"Try {escape.advice.rstrip('.')}", _ACCEPT]))
+        ] * result.proved
+    if result.proved and problem.modes[0].name:
+        from barricert_checker.simulation import run_remarks
+
+        found = run_remarks(problem, controller)
+        remarks += [remark.partition(". ")[0] for remark in found]  # the rest is for the warning
+        warnings += found
+    return replace(result, escape=escape, remarks=(*remarks, *result.remarks), warnings=(*result.warnings, *warnings))
 
 
 def weakening(folder: Path, result: Result) -> tuple[str, ...]:
@@ -129,7 +159,14 @@ def _with_z3(result: Result, certificate: Certificate, settings: Settings, deadl
         return replace(result, warnings=(*result.warnings, "z3 was not asked, as it cannot state a tube"))
     seconds = min(deadline - time.monotonic(), max(_Z3_SHARE * settings.time_limit, _Z3_LEAST))
     all_time = settings.all_time or result.scope == "all-time"
-    opinions = smt.cross_check(certificate.problem, certificate.network, all_time=all_time, time_limit=max(seconds, 0))
+    opinions = smt.cross_check(
+        certificate.problem,
+        certificate.network,
+        controller=certificate.controller,
+        proof=certificate.proof,
+        all_time=all_time,
+        time_limit=max(seconds, 0),
+    )
     comparison = smt.compare(opinions, result)
     result = replace(result, z3=comparison.statuses, warnings=(*result.warnings, *comparison.notes))
     if comparison.contradiction is None:

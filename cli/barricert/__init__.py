@@ -1,16 +1,18 @@
 """Prove that a dynamical system never reaches an unsafe state. docs/python.md describes these names."""
 
 from barricert.api import Result, check, load_barrier, load_problem, train
-from barricert.barrier import Barrier
+from barricert.barrier import Barrier, Controller
 from barricert.building import build_problem
-from barricert_checker.result import Counterexample, Training
+from barricert_checker.result import Counterexample, Escape, Training
 from barricert_formats import VERSION as __version__
 from barricert_formats import InputError
 from barricert_formats.model.problem import Problem
 
 __all__ = [
     "Barrier",
+    "Controller",
     "Counterexample",
+    "Escape",
     "InputError",
     "Problem",
     "Result",

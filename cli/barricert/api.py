@@ -1,34 +1,39 @@
 """What the commands do, as functions. They print nothing, and raise InputError for bad input."""
 
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from barricert.barrier import Barrier
+from barricert.barrier import Barrier, Controller
 from barricert_checker.result import Result as _Verdict
 from barricert_checker.settings import Settings
 from barricert_checker.workers.deadlines import Stopwatch
 from barricert_formats.errors import InputError
 from barricert_formats.model.problem import Problem
-from barricert_formats.problem.reader import read_problem
+from barricert_formats.problem.formula import read_formula
+from barricert_formats.typed.reader import read_problem
 
 if TYPE_CHECKING:
     import onnx
+    import sympy
     import torch
 
     from barricert_formats.store.certificate import Certificate
 
 Place = str | os.PathLike[str]
+_Loaded = tuple["Certificate", Barrier | None, Controller | None]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result(_Verdict):
-    """A verdict, with the fields that --json prints, and the network that was checked or trained."""
+    """A verdict, with the fields that --json prints, and the networks that were checked or trained."""
 
     barrier: Barrier | None = field(default=None, compare=False, repr=False)
+    controller: Controller | None = field(default=None, compare=False, repr=False)
 
 
 def load_problem(path: Place) -> Problem:
@@ -97,12 +102,14 @@ def train(
     with _one_thread(), ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory())) if output is None else _path(output, "output")
         outcome = training.train(source, folder, options, _optional_path(start, "start"), progress)
-    return Result(**vars(outcome.result), barrier=Barrier(outcome.onnx) if outcome.onnx else None)
+    barrier = Barrier(outcome.onnx) if outcome.onnx else None
+    controller = Controller(outcome.controller, "controller") if outcome.controller else None
+    return Result(**vars(outcome.result), barrier=barrier, controller=controller)
 
 
 def check(
     problem: Problem | Place,
-    barrier: "Barrier | Place | bytes | onnx.ModelProto | torch.nn.Module | None" = None,
+    barrier: "Barrier | Place | bytes | onnx.ModelProto | torch.nn.Module | sympy.Expr | None" = None,
     *,
     proof: Place | None = None,
     save_proof: Place | None = None,
@@ -119,6 +126,7 @@ def check(
     """Check a barrier against a problem, or with no barrier, the certificate in the folder `problem`.
 
     The keywords are the flags of `barricert check`. A torch module is exported, and the verdict is on that export.
+    A string that names no file is a formula, and so is a SymPy expression.
     """
     from barricert_checker.files import check_and_save
     from barricert_formats.store.certificate import with_proof
@@ -134,30 +142,48 @@ def check(
         scheduler=scheduler,
     )
     with _one_thread(), Stopwatch() as watch:
-        certificate, checked = _folder(problem) if barrier is None else _pair(problem, barrier)
+        certificate, checked, controller = _folder(problem) if barrier is None else _pair(problem, barrier)
         certificate = with_proof(certificate, _optional_path(proof, "proof"))
         result = check_and_save(certificate, settings, _optional_path(save_proof, "save_proof"), progress)
         result = replace(result, seconds={"train": 0.0, "check": watch.seconds()})
-    return Result(**vars(result), barrier=checked)
+    return Result(**vars(result), barrier=checked, controller=controller)
 
 
-def _folder(source: object) -> tuple["Certificate", Barrier | None]:
-    from barricert_formats.store.certificate import read_certificate
+def _folder(source: object) -> _Loaded:
+    from barricert_formats.onnx import self_contained
+    from barricert_formats.store.certificate import CONTROLLER, current, read_certificate
 
     if isinstance(source, Problem):
         raise InputError("check: a problem alone cannot be checked. Give a barrier too, or call train")
     folder = _path(source, "problem")
-    certificate = read_certificate(folder)
-    return certificate, load_barrier(folder) if certificate.network else None
+    certificate, path = read_certificate(folder), current(folder) / CONTROLLER
+    controller = Controller(self_contained(path), str(path)) if certificate.controller else None
+    return certificate, load_barrier(folder) if certificate.network else None, controller
 
 
-def _pair(source: Problem | Place, model: object) -> tuple["Certificate", Barrier]:
+def _pair(source: Problem | Place, model: object) -> _Loaded:
     from barricert.models import read_model
     from barricert_formats.store.certificate import Certificate
 
     problem = source if isinstance(source, Problem) else load_problem(_path(source, "problem"))
-    network, barrier = read_model(model, problem)
-    return Certificate(problem, network), barrier
+    if isinstance(model, Barrier) and not model.onnx:
+        return Certificate(problem, model._network), model, None
+    if (text := _formula(model)) is None:
+        network, barrier = read_model(model, problem)
+    else:
+        network = read_formula(text, problem)
+        barrier = Barrier(b"", "formula", network)
+    return Certificate(problem, network), barrier, None
+
+
+def _formula(model: object) -> str | None:
+    if "sympy" in sys.modules and isinstance(model, sys.modules["sympy"].Basic):
+        from barricert.symbolic import formula
+
+        return formula(model)
+    return (
+        model if isinstance(model, str) and not model.lower().endswith(".onnx") and not os.path.exists(model) else None
+    )
 
 
 def _widths(hidden: Iterable[int] | int | str | None) -> tuple[int, ...] | None:

@@ -21,7 +21,7 @@ def problem():
 
 def test_the_public_names_are_these():
     functions = {"build_problem", "load_problem", "load_barrier", "train", "check"}
-    types = {"Problem", "Barrier", "Result", "Counterexample", "Training", "InputError"}
+    types = {"Problem", "Barrier", "Result", "Counterexample", "Training", "InputError", "Controller", "Escape"}
     assert set(barricert.__all__) == functions | types | {"__version__"}
 
 
@@ -74,6 +74,18 @@ def test_an_onnx_model_is_checked_and_its_proof_replays(problem, tmp_path):
 
     assert barricert.check(problem, onnx.load_from_string(circle()), save_proof=tmp_path / "proof.json")
     assert barricert.check(problem, circle(), proof=tmp_path / "proof.json", replay_only=True)
+
+
+def test_a_formula_is_a_barrier_as_text_and_in_sympy(problem):
+    import sympy
+
+    x, y = sympy.symbols("x y")
+    for formula in ("x^2 + y^2 - 1", x**2 + y**2 - 1):
+        result = pickle.loads(pickle.dumps(barricert.check(problem, formula)))
+        assert result.proved and result.barrier([[3, 4]]).tolist() == [24]
+        assert barricert.check(problem, result.barrier)
+    with pytest.raises(barricert.InputError, match=r"absent\.onnx"):
+        barricert.check(problem, "absent.onnx")
 
 
 def module(forward):

@@ -5,6 +5,9 @@ from fractions import Fraction
 import pytest
 
 from barricert_checker import smt, verdict
+from barricert_checker.result import Counterexample
+from barricert_checker.terminal.report import counterexample_rows
+from barricert_formats.convert.network_writer import Writer
 from running import DECAY, GROWTH, circle, contents, edit, run, write_certificate, write_claim
 
 KEYS = {"format", "problem", "verdict", "scope", "proof", "cells", "seconds", "training", "z3", "counterexample"}
@@ -151,6 +154,10 @@ def test_no_crash_exits_0_or_1(folder, monkeypatch, crash):
         ("decay/problem.toml absent.onnx", "absent.onnx"),
         ("decay/problem.toml decay/proof.json", "not an ONNX model"),
         ("decay/problem.toml three.onnx", "3"),
+        ("decay --barrier x+z", "unknown name 'z'"),
+        ("decay --barrier=", "the formula"),
+        ("decay/problem.toml three.onnx --barrier x", "Leave one out"),
+        ("decay --arithmetic floats", "batched or mpmath"),
         ("decay --replay", "--replay-only"),
         ("decay --time-limit 0", "--time-limit"),
         ("decay --time-limit nan", "--time-limit"),
@@ -176,3 +183,30 @@ def test_bad_input_exits_2_with_one_object_and_loses_nothing(folder, monkeypatch
 def test_a_control_character_in_a_path_cannot_steer_the_terminal(tmp_path):
     ran = run("check", tmp_path / "a\x1b[31mb")
     assert "a\\x1b[31mb" in ran.err
+
+
+def test_a_formula_is_checked_and_its_proof_replays(folder):
+    words = ("check", folder / "problem.toml", "--barrier", "x^2 + y^2 - rate")
+    assert "barrier     x^2 + y^2 - 1" in run(*words, "--save-proof", folder / "formula.json").out
+    assert run(*words, "--proof", folder / "formula.json", "--replay-only").code == 0
+    assert run("check", folder, "--barrier", "-1 + x^2", "--json").json["counterexample"]["condition"] == "unsafe"
+
+
+def test_the_formula_of_a_network_is_the_same_function(tmp_path):
+    """Doubles are not the decimals that they print as: 0.1 is above 1/10, and 0.3 below 3/10."""
+    for level, code in ((0.1, 0), (0.3, 1)):
+        writer = Writer(2)
+        folder = write_claim(
+            tmp_path, DECAY.replace("ball = { center = [0, 0], radius = 0.5 }", f"box = {{ x = [0, {level}] }}")
+        )
+        edit(folder / "problem.toml", "box = { y = [1.5, 2] }", "box = { x = [1, 2] }")
+        (folder / "barrier.onnx").write_bytes(writer.finish(writer.dense(writer.input, [[1.0, 0.0]], [-level])))
+        network = run("check", folder, "--json")
+        assert network.code == run("check", folder, "--barrier", network.json["formula"]).code == code
+
+
+@pytest.mark.parametrize(
+    ("value", "shown"), [(1 + 2**-40, "1.0000000000009095"), (0.1 + 0.2, "0.3"), (1 / 3, "0.3333333333")]
+)
+def test_a_value_is_not_rounded_onto_the_bound_that_it_breaks(value, shown):
+    assert dict(counterexample_rows(Counterexample("initial", {"x": value})))["state"] == f"x = {shown}"

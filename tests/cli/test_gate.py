@@ -120,6 +120,14 @@ def test_the_first_format_of_the_baseline_is_still_read(certificates):
     assert gate(*BASELINE)[0] == 1
 
 
+def test_a_set_that_loses_its_edge_is_a_changed_claim(certificates):
+    write_claim(certificates / "a", DECAY.replace("box = { y = [1.5, 2] }", 'where = "y >= 1.5"'))
+    assert gate(*BASELINE, "--update-baseline")[0] == 0
+    assert json.loads((certificates.parent / "baseline.json").read_text())["format"] == 1
+    edit(certificates / "a" / "problem.toml", "y >= 1.5", "y > 1.5")
+    assert gate(*BASELINE)[1]["a"]["regressions"] == ["its claim changed: which edges belong to the sets"]
+
+
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_broken_certificates_stop_no_other(certificates, jobs):
     write_claim(certificates / "false", GROWTH)
@@ -193,7 +201,7 @@ def test_names_stay_plain_text(certificates, name):
 )
 def test_bad_input_exits_2_and_loses_nothing(certificates, words, said):
     os.mkdir("empty")
-    (certificates.parent / "newer.json").write_text('{"format": 2}')
+    (certificates.parent / "newer.json").write_text('{"format": 3}')
     before = contents(certificates.parent)
     ran = run("gate", *words.split(), "--json")
     assert (ran.code, ran.json["verdict"]) == (2, "error")

@@ -29,9 +29,9 @@ def test_a_released_certificate_replays_with_its_scope(name, arithmetic):
     assert (ran.code, ran.json["proof"], ran.json["scope"]) == (0, "replayed", RECORDS[name]["scope"])
 
 
-def test_a_released_baseline_passes_is_written_again_unchanged_and_still_notices_a_change(copy):
+def test_a_released_baseline_passes_and_still_notices_a_change(copy):
     words, before = ("gate", "certificates", "--baseline", "baseline.json", "--jobs", 1, "--json"), contents(copy)
-    ran = run(*words, "--update-baseline")
+    ran = run(*words)
     assert [(entry["passed"], entry["changed"]) for entry in ran.json["certificates"]] == [(True, False)] * len(RECORDS)
     assert contents(copy) == before
     edit(copy / "certificates" / "words" / "problem.toml", "sign > 1.5", "sign > 1.6")

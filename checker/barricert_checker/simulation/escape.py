@@ -41,12 +41,6 @@ def escaping_run(problem: Problem, controller: Controller | None = None) -> Step
     return found and found.run
 
 
-def leaving_warning(problem: Problem) -> str | None:
-    if find_escape(problem) is None:
-        return None
-    return "simulated trajectories from the initial set leave the domain, and the proof says nothing of them after that"
-
-
 def departure(system: System, patience: int = 1) -> Departure | None:
     """The run that is soonest unsafe after leaving the domain, or else a typical one that leaves."""
     problem, rng = system.problem, np.random.default_rng(0)

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
@@ -15,7 +15,9 @@ from barricert_formats.model.problem import Problem
 from barricert_formats.store.fingerprint import claim, dynamics_digest
 from barricert_formats.typed.text_file import decode
 
-FORMAT = 1
+FORMAT = 2
+_FIRST_PARTS = {"states", "time", "domain", "disturbances", "initial", "unsafe"}  # all that format 1 has of a claim
+_KEYS = ("scope", "claim", "dynamics")
 _MOST_BYTES = 200_000_000
 _PARTS = {
     "time": "the kind of time",
@@ -26,6 +28,7 @@ _PARTS = {
     "inputs": "the inputs' ranges",
     "periods": "the controllers' periods",
     "stay": "whether runs stay in the goal",
+    "strict": "which edges belong to the sets",
     "control": "whether a controller is written",
 }
 
@@ -35,6 +38,7 @@ class Record:
     scope: str
     claim: Mapping[str, Any]
     dynamics: str  # a digest
+    edges: bool = True  # whether the claim tells < from <=, as the first release did not
 
 
 def record(problem: Problem, scope: str, control: str | None) -> Record:
@@ -45,7 +49,7 @@ def differences(now: Record, old: Record) -> Iterator[str]:
     """The parts of the claim that differ, in words."""
     for part in {**now.claim, **old.claim}:
         before, after = old.claim.get(part), now.claim.get(part)
-        if before != after:
+        if before != after and (old.edges or part != "strict"):
             values = f" (from {before or 'none'} to {after or 'none'})" if part == "horizon" else ""
             yield _PARTS.get(part, f"the {part}") + values
 
@@ -57,8 +61,11 @@ def key(folder: Path, baseline: Path) -> str:
 
 
 def dump_baseline(records: Mapping[str, Record]) -> bytes:
-    certificates = {name: asdict(records[name]) for name in sorted(records)}
-    return (json.dumps({"format": FORMAT, "certificates": certificates}, indent=1) + "\n").encode()
+    """In format 1 wherever that holds it, so that the first release can still read the file."""
+    certificates = {name: {key: vars(records[name])[key] for key in _KEYS} for name in sorted(records)}
+    plain = all(record.claim.keys() <= _FIRST_PARTS for record in records.values())
+    document = {"format": 1 if plain else FORMAT, "edges": True, "certificates": certificates}
+    return (json.dumps(document, indent=1) + "\n").encode()
 
 
 def read_baseline(path: Path) -> dict[str, Record]:
@@ -82,7 +89,7 @@ def read_baseline(path: Path) -> dict[str, Record]:
 def _records(document: Any, path: Path) -> dict[str, Record]:
     if document["format"] > FORMAT:
         raise InputError(f"{path}: this release reads format {FORMAT}, and the file is newer. Upgrade barricert")
-    records = {name: Record(**fields) for name, fields in document["certificates"].items()}
+    records = {name: Record(**fields, edges="edges" in document) for name, fields in document["certificates"].items()}
     if any(record.scope not in SCOPES or not isinstance(record.claim, dict) for record in records.values()):
         raise ValueError
     return records

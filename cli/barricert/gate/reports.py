@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from barricert.gate.running import Entry, Outcome
-from barricert_checker.terminal.report import Row, counterexample_rows, table
+from barricert_checker.terminal.report import Row, counterexample_rows, escape_words, qualified, table, times
 from barricert_formats.wording import counted, printable
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
@@ -66,7 +66,7 @@ def junit(outcome: Outcome) -> bytes:
 def markdown(outcome: Outcome) -> str:
     lines = [f"## barricert gate: {_summary(outcome)}", ""]
     lines += ["| gate | certificate | problem | verdict | notes |", "| --- | --- | --- | --- | --- |"]
-    for entry in sorted(outcome.entries, key=lambda entry: entry.passed):
+    for entry in sorted(outcome.entries, key=lambda entry: (entry.passed, not entry.result.remarks)):
         notes = [f"{label}: {words}" for label, words in _details(entry)] + list(entry.result.warnings)
         cells = [_escaped(cell) for cell in (entry.path, entry.result.problem or "", _status(entry))]
         cells.append("<br>".join(_escaped(line) for note in notes for line in note.split("\n")))
@@ -81,9 +81,11 @@ def _title(entry: Entry) -> str:
 
 
 def _status(entry: Entry) -> str:
-    marks = [mark for mark, holds in (("changed", entry.changed), ("not in the baseline", entry.new)) if holds]
+    exists = entry.result.proved and entry.result.control == "exists"
+    marked = {"for inputs that exist": exists, "changed": entry.changed, "not in the baseline": entry.new}
+    marks = [mark for mark, holds in marked.items() if holds]
     verdict = "missing" if entry.missing else "not certified" if entry.untied else entry.result.verdict
-    return ", ".join(filter(None, [verdict, entry.result.scope, *marks]))
+    return qualified(entry.result, ", ".join(filter(None, [verdict, entry.result.scope, times(entry.result), *marks])))
 
 
 def _details(entry: Entry) -> Iterator[Row]:
@@ -92,6 +94,8 @@ def _details(entry: Entry) -> Iterator[Row]:
     yield from (("source", printable(source)) for source in entry.sources)
     if result.reason and not result.proved:
         yield "reason", printable(result.reason) if entry.untied else result.reason
+    if result.escape and result.remarks:
+        yield "escape", escape_words(result.escape)
     if result.counterexample:
         yield from counterexample_rows(result.counterexample)
     if result.verdict == "refuted":
@@ -115,7 +119,9 @@ def _updates(outcome: Outcome) -> list[str]:
 
 def _summary(outcome: Outcome) -> str:
     passed = sum(entry.passed for entry in outcome.entries)
-    return f"{passed:,} of {counted(len(outcome.entries), 'certificate')} passed"
+    doubts = sum(entry.passed and bool(entry.result.remarks) for entry in outcome.entries)
+    summary = f"{passed:,} of {counted(len(outcome.entries), 'certificate')} passed"
+    return f"{summary}, {doubts:,} with a remark to read" if doubts else summary
 
 
 def _seconds(entry: Entry) -> float:

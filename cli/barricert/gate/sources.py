@@ -9,7 +9,7 @@ from barricert.gate.examining import Examined
 from barricert_checker.result import Result, failure
 from barricert_formats.errors import InputError
 from barricert_formats.model.problem import Problem
-from barricert_formats.problem.reader import read_problem
+from barricert_formats.typed.reader import read_problem
 
 
 @dataclass(frozen=True)

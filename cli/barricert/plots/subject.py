@@ -20,9 +20,9 @@ from barricert_checker.verdict import annotated, audit, decide_in_time
 from barricert_formats.errors import InputError
 from barricert_formats.model.problem import Problem
 from barricert_formats.model.proof import Proof
-from barricert_formats.problem.reader import read_problem
 from barricert_formats.store.certificate import TRAJECTORY, Certificate, read_certificate, whole
 from barricert_formats.store.folder import ATTEMPT, BARRIER, PROBLEM, current
+from barricert_formats.typed.reader import read_problem
 from barricert_formats.typed.text_file import read_text
 from barricert_trainer.simulation.falsify import Trajectory, falsify
 from barricert_trainer.simulation.stored import simulate_again

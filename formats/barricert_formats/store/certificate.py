@@ -9,10 +9,10 @@ from barricert_formats.model.graph import Network
 from barricert_formats.model.problem import Problem
 from barricert_formats.model.proof import Proof
 from barricert_formats.onnx import read_network
-from barricert_formats.problem.reader import read_problem
 from barricert_formats.store.folder import ATTEMPT, BARRIER, CONTROLLER, PROBLEM, PROOF, current, digest, locked
 from barricert_formats.store.ownership import edited
 from barricert_formats.store.proof_file import read_proof
+from barricert_formats.typed.reader import read_problem
 from barricert_formats.wording import listed, printable
 
 TRAJECTORY = "trajectory.csv"  # in an attempt
@@ -127,7 +127,9 @@ def _require_folder(folder: Path) -> None:
         raise InputError(f"{folder}: no such folder. Give a certificate's folder, or a problem file and an ONNX file")
     if not os.path.isdir(folder):
         mend = "its folder" if _has(folder.parent, PROOF) else "a certificate's folder"
-        raise InputError(f"{folder}: this is one file. Give {mend}, or a problem file and then an ONNX file")
+        raise InputError(
+            f"{folder}: this is one file. Give {mend}, or a problem file and then an ONNX file or --barrier"
+        )
     if not _has(folder, PROBLEM):
         _require_parts(folder, PROBLEM, BARRIER)
 

@@ -11,9 +11,9 @@ from hashlib import file_digest
 from pathlib import Path
 
 from barricert_formats.errors import InputError
-from barricert_formats.problem.reader import read_problem
 from barricert_formats.store.folder import BARRIER, CONTROLLER, PROBLEM, PROOF, current, digest
 from barricert_formats.store.proof_file import read_proof
+from barricert_formats.typed.reader import read_problem
 from barricert_formats.typed.text_file import read_text
 
 MANIFEST = ".barricert.json"
