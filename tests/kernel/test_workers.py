@@ -8,7 +8,7 @@ import pytest
 from barricert_checker.kernel import dispatch as workers
 from barricert_checker.kernel.arithmetic.enclosure import Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid
-from barricert_checker.kernel.leaf import LeafRule
+from barricert_checker.kernel.bounding import Bounder
 from barricert_checker.kernel.tree import TOP
 from barricert_formats.model.proof import Leaf
 from claims import claim
@@ -33,7 +33,9 @@ class Inline(Executor):
 
 def outcomes(executor, deadline=inf):
     made = claim("x")
-    return workers.bound_leaves(LeafRule(Encloser(made.graph, Grid(8), deadline), made.safety[0]), iter(JOBS), executor)
+    return workers.bound_leaves(
+        Bounder(Encloser(made.graph, Grid(8), deadline), made.safety[0]), iter(JOBS), len(JOBS), executor
+    )
 
 
 @pytest.fixture
@@ -48,7 +50,7 @@ def test_a_little_work_stays_in_this_process(monkeypatch):
 
 
 def test_each_job_comes_back_in_order_with_its_bound_or_the_lack_of_one(eager):
-    expected = [(job, at + 1 if at != 7 else "the order is out of range") for at, job in enumerate(JOBS)]
+    expected = [(job, (at + 1 if at != 7 else "the order is out of range", False)) for at, job in enumerate(JOBS)]
     executor = Inline()
     assert list(outcomes(None)) == list(outcomes(executor, monotonic() + 100)) == expected
     assert len(executor.seconds) == len(JOBS) - 1 and all(0 < seconds <= 100 for seconds in executor.seconds)

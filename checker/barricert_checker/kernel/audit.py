@@ -8,11 +8,12 @@ from math import inf
 
 from barricert_checker.kernel.arithmetic.enclosure import Cell, Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid
+from barricert_checker.kernel.bounding import Bounder, Outcome
 from barricert_checker.kernel.claims.claim import Claim
 from barricert_checker.kernel.claims.obligation import Obligation
 from barricert_checker.kernel.claims.sets import root_cell
-from barricert_checker.kernel.dispatch import Outcome, bound_leaves
-from barricert_checker.kernel.leaf import LeafRule, closes
+from barricert_checker.kernel.dispatch import bound_leaves
+from barricert_checker.kernel.leaf import closes
 from barricert_checker.kernel.tree import TOP, Path, walk
 from barricert_formats.errors import InputError
 from barricert_formats.model.proof import Tree
@@ -31,7 +32,7 @@ class Rejection:
 class Audit:
     """For each obligation, the open cells. Outside them the obligation is known to hold.
 
-    The `arithmetic` "mpmath" keeps it to scalar intervals. The attribute of that name says which was used.
+    `arithmetic` is as for a Bounder. The attribute of that name says "batched" once that path has closed a cell.
     """
 
     def __init__(
@@ -45,8 +46,8 @@ class Audit:
         self.claim = claim
         self.encloser = Encloser(claim.graph, Grid(precision), deadline)
         self._executor = executor
-        self.arithmetic = "mpmath"
-        self._open: dict[str, tuple[LeafRule, Counter[tuple[Cell, Path]]]] = {}
+        self._wanted, self.arithmetic = arithmetic, "mpmath"
+        self._open: dict[str, tuple[Bounder, Counter[tuple[Cell, Path]]]] = {}
         self.closed: Counter[str] = Counter()
         self.closest: dict[str, int] = {}
 
@@ -55,7 +56,7 @@ class Audit:
         root = root_cell(self.encloser, obligation.bounds)
         if any(low > high for low, high in root):
             raise InputError(f"{self.claim.problem.source}: {obligation.name}: the set is empty. Check its bounds")
-        self._open[obligation.name] = LeafRule(self.encloser, obligation), Counter([(root, TOP)])
+        self._open[obligation.name] = Bounder(self.encloser, obligation, self._wanted), Counter([(root, TOP)])
         self.closed[obligation.name] = 0
         self.closest.pop(obligation.name, None)
         return root
@@ -71,12 +72,14 @@ class Audit:
         if cells[cell, path] < 1:
             raise ValueError("this cell is not open")
         rejected, closed = [], 0
-        outcomes = bound_leaves(rule, walk(self.encloser, rule.obligation, cell, tree, path), self._executor)
-        for index, ((part, leaf, above), outcome) in enumerate(outcomes):
+        jobs = walk(self.encloser, rule.obligation, cell, tree, path)
+        outcomes = bound_leaves(rule, jobs, (len(tree) + 1) // 2, self._executor)
+        for index, ((part, leaf, above), (outcome, batched)) in enumerate(outcomes):
             if isinstance(outcome, str) or not closes(rule.obligation, leaf, outcome):
                 rejected.append(Rejection(index, part, outcome, above))
             else:
                 closed += 1
+                self.arithmetic = "batched" if batched else self.arithmetic
                 if not leaf.empty:
                     self.closest[name] = max(outcome, self.closest.get(name, outcome))
             tick()

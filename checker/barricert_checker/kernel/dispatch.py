@@ -1,53 +1,59 @@
-"""Bounding many leaves, in this process or on an executor's workers."""
+"""Bounding many leaves, in this process or on an executor's workers. Only a few thousand are held at once."""
 
+import pickle
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Executor, Future
-from itertools import islice
+from functools import lru_cache
+from itertools import chain, islice
 from time import monotonic
 
 from barricert_checker.kernel.arithmetic.enclosure import Encloser
-from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
-from barricert_checker.kernel.claims.obligation import Obligation
-from barricert_checker.kernel.leaf import LeafRule
+from barricert_checker.kernel.bounding import Answer, Bounder
 from barricert_checker.kernel.tree import Job
-from barricert_formats.model.graph import Node
 
-Outcome = int | str  # the leaf's bound, or why it has none
+_CHUNK = 1024  # leaves that the batched path sees at once
+_BATCH_SECONDS = 0.2  # a worker gets at least this much work at once
+_FEWEST_BATCHES = 10  # that are worth starting workers for
 
-_BATCH_SECONDS = 0.2  # less work than this stays in the calling process
 
-
-def bound_leaves(rule: LeafRule, jobs: Iterator[Job], executor: Executor | None) -> Iterator[tuple[Job, Outcome]]:
-    """Every job with its outcome. A batch that is lost, or comes back short, raises an exception."""
-    encloser, obligation, began = rule.encloser, rule.obligation, monotonic()
-    size = 0
-    for job in jobs:
-        yield job, _outcome(rule, job)
-        size += 1
-        if executor is not None and monotonic() - began > _BATCH_SECONDS:
-            break
-    sent: deque[tuple[list[Job], Future[list[Outcome]]]] = deque()
-    while executor is not None and ((batch := list(islice(jobs, size))) or sent):
+def bound_leaves(
+    bounder: Bounder, jobs: Iterator[Job], count: int, executor: Executor | None
+) -> Iterator[tuple[Job, Answer]]:
+    """Every job with its answer. There are about `count`. A batch that is lost, or comes back short, raises."""
+    began, size, spread = monotonic(), 0, False
+    while not spread and (chunk := list(islice(jobs, _CHUNK))):
+        batched = False
+        for done, (job, answer) in enumerate(zip(chunk, bounder.answers(chunk), strict=True), 1):
+            yield job, answer
+            size, batched, spent = size + 1, batched or answer[1], monotonic() - began
+            if executor is not None and spent > _BATCH_SECONDS and (done == len(chunk) or not batched):
+                spread = spent * (count - size) / size > _FEWEST_BATCHES * _BATCH_SECONDS
+                if spread:
+                    jobs = chain(chunk[done:], jobs)
+                    break
+    if executor is None or not spread:
+        return
+    encloser = bounder.encloser
+    rule = pickle.dumps((encloser.graph, encloser.grid, bounder.obligation, bounder.arithmetic))
+    sent: deque[tuple[list[Job], Future[list[Answer]]]] = deque()
+    while (batch := list(islice(jobs, size))) or sent:
         seconds = min(encloser.deadline - monotonic(), 1e6)
         if batch:
-            work = (encloser.graph, encloser.grid, obligation, batch, seconds)
-            sent.append((batch, executor.submit(_bound_batch, *work)))
+            sent.append((batch, executor.submit(_bound_batch, rule, batch, seconds)))
         if not batch or len(sent) > 2 * getattr(executor, "workers", 1):
             batch, future = sent.popleft()
             yield from zip(batch, future.result(max(seconds, 0)), strict=True)
 
 
-def _bound_batch(
-    graph: Sequence[Node], grid: Grid, obligation: Obligation, batch: list[Job], seconds: float
-) -> list[Outcome]:
-    rule = LeafRule(Encloser(graph, grid, monotonic() + seconds), obligation)
-    return [_outcome(rule, job) for job in batch]
+def _bound_batch(rule: bytes, batch: list[Job], seconds: float) -> list[Answer]:
+    bounder = _bounder(rule)
+    bounder.encloser.deadline = monotonic() + seconds
+    return [answer for _, answer in bound_leaves(bounder, iter(batch), len(batch), None)]
 
 
-def _outcome(rule: LeafRule, job: Job) -> Outcome:
-    cell, leaf, path = job
-    try:
-        return rule.bound(cell, leaf, path.sides)
-    except Undefined as cause:
-        return str(cause)
+@lru_cache(maxsize=2)
+def _bounder(rule: bytes) -> Bounder:
+    """A worker unpacks and lays out a graph just once."""
+    graph, grid, obligation, arithmetic = pickle.loads(rule)
+    return Bounder(Encloser(graph, grid), obligation, arithmetic)

@@ -34,7 +34,7 @@ class LeafRule:
         """
         parts, branches = self.parts(leaf, sides)
         nodes = tuple([node for _, node in parts])
-        forms = self.encloser.enclose(nodes, cell, leaf.order, self.factors(leaf), branches)
+        forms = self.encloser.enclose(nodes, cell, leaf.order, self.factors(leaf), branches, leaf.backward)
         return self.total(leaf, parts, forms)
 
     def parts(self, leaf: Leaf, sides: Sides) -> tuple[Parts, dict[int, Branch]]:

@@ -39,6 +39,7 @@ class Leaf:
     linked: bool = False  # whether each function's relaxation error is a factor of its own
     squares: tuple[tuple[float, ...], ...] = ()  # rows (c, l_0, l_1, ...), each adding (c + sum l_i e_i)^2
     slacks: tuple[float, ...] = ()  # d_i, each adding d_i (1 - e_i^2)
+    backward: bool = False  # whether errors are traced back through the graph
 
 
 Step = Cut | Sign | Choice | Leaf

@@ -34,7 +34,8 @@ def dump_proof(proof: Proof) -> bytes:
 
 def _needs_format_2(proof: Proof) -> bool:
     steps = chain.from_iterable(proof.trees.values())
-    return bool(proof.descent or proof.tube) or any(isinstance(step, Sign | Choice) for step in steps)
+    later = (step.backward if isinstance(step, Leaf) else not isinstance(step, Cut) for step in steps)
+    return bool(proof.descent or proof.tube) or any(later)
 
 
 def _dump(proof: Proof, version: int) -> bytes:
@@ -80,6 +81,7 @@ def _fields(step: Step) -> dict[str, object]:
         "linked": bool(step.linked),
         "squares": [list(map(float, row)) for row in step.squares],
         "slacks": list(map(float, step.slacks)),
+        "backward": bool(step.backward),
     }
     kept = {key: value for key, value in optional.items() if (value != 1 if key == "order" else value)}
     return {"leaf": "empty" if step.empty else "holds", **kept}
@@ -213,6 +215,7 @@ _HINTS: dict[str, Callable[[str, object], Any]] = {
     "linked": _truth,
     "squares": lambda key, value: _list(_numbers, key, value),
     "slacks": _numbers,
+    "backward": _truth,
 }
 
 

@@ -1,14 +1,16 @@
 """Enclosing the nodes of a graph on a cell."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from math import inf, lcm
 from time import monotonic
 
 from barricert_checker.kernel.arithmetic.form import Form, combine, from_interval, most_terms, multiply
-from barricert_checker.kernel.arithmetic.interval import Grid, Interval, Undefined
+from barricert_checker.kernel.arithmetic.interval import Grid, Interval, Undefined, ceiling
 from barricert_checker.kernel.arithmetic.relaxation import apply
-from barricert_formats.model.graph import Affine, Apply, Input, Node, Product, needed
+from barricert_formats.model.graph import Affine, Apply, Input, Node, Product, needed, operands
 
 Cell = tuple[Interval, ...]
 Branch = tuple[int, int]  # the slope and the offset of a line that takes the place of a kink or a switch
@@ -31,11 +33,12 @@ class Encloser:
         order: int = 1,
         factors: Mapping[int, int] | None = None,
         branches: Mapping[int, Branch] | None = None,
+        backward: bool = False,
     ) -> list[Form]:
         """Forms for these nodes, which are then defined on all of the cell. Otherwise raises Undefined.
 
         Variable i has factor i. `factors` gives each of some function nodes a further factor of its own.
-        `branches` puts a line in the place of the function of some others.
+        `branches` puts a line in the place of the function of some others. `backward` asks for traced errors.
         """
         if outputs not in self._orders:
             self._orders[outputs] = needed(self.graph, outputs)
@@ -66,7 +69,23 @@ class Encloser:
             if monotonic() > self.deadline:
                 raise TimeoutError
             forms[position] = form
-        return [forms[output] for output in outputs]
+        return [self._traced(forms, output) if backward else forms[output] for output in outputs]
+
+    def _traced(self, forms: dict[int, Form], output: int) -> Form:
+        """The output's form, with its miss traced back through the gains, so that what cancels on the way is not paid.
+
+        A share of one node's miss is exchanged for shares of its operands' misses. That leaves a rest within the
+        difference of the errors of these shares, also where a share is rounded towards zero.
+        """
+        shares, total = defaultdict[int, int](int, {output: self.grid.one}), 0
+        for position, form in reversed(forms.items()):
+            if share := shares.pop(position, 0):
+                total += abs(share) * form.error
+                for operand, gain in zip(operands(self.graph[position]), form.gains[0]):
+                    part = abs(share * gain) // form.gains[1]
+                    shares[operand] += part if (share > 0) == (gain > 0) else -part
+                    total -= part * forms[operand].error
+        return combine([(1, replace(forms[output], error=ceiling(total, self.grid.one)))], 0, 1)
 
 
 def integers(numbers: Iterable[Fraction | float]) -> tuple[list[int], int]:

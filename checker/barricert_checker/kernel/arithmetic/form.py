@@ -3,10 +3,13 @@
 Each point of a cell gives each factor e_i a value from -1 to 1. A form encloses a quantity if, at every point, that
 quantity lies within `error` of `center + sum of coefficient * monomial`, and in `interval` too. All are integers in
 steps of the grid. At order 1 a form is a zonotope with an interval beside it.
+
+A form's *miss* is the quantity less the polynomial. It is the sum of `gains` times the misses of the operands that the
+form was made from, and a rest. The error is at least the size of the rest plus the sum of |gain| times their errors.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 from barricert_checker.kernel.arithmetic.interval import Grid, Interval, Undefined, ceiling, floor
 
@@ -22,6 +25,7 @@ class Form:
     terms: Terms
     error: int
     interval: Interval
+    gains: tuple[Sequence[int], int] = field(default=((), 1), compare=False)  # numerators, and their denominator
 
 
 def most_terms(bits: int, order: int) -> int:
@@ -43,14 +47,16 @@ def combine(parts: Iterable[tuple[int, Form]], offset: int, denominator: int) ->
     center = low = high = offset
     error = 0
     terms: Terms = {}
+    weights = []
     for weight, form in parts:
+        weights.append(weight)
         center += weight * form.center
         error += abs(weight) * form.error
         low += weight * form.interval[weight < 0]
         high += weight * form.interval[weight > 0]
         for monomial, coefficient in form.terms.items():
             terms[monomial] = terms.get(monomial, 0) + weight * coefficient
-    return _divided(center, terms, error, denominator, (floor(low, denominator), ceiling(high, denominator)))
+    return _divided(center, terms, error, weights, denominator, (floor(low, denominator), ceiling(high, denominator)))
 
 
 def multiply(grid: Grid, x: Form, y: Form, order: int) -> Form:
@@ -62,20 +68,21 @@ def multiply(grid: Grid, x: Form, y: Form, order: int) -> Form:
     interval = grid.square(x.interval) if x is y else grid.multiply(x.interval, y.interval)
     x_size, y_size = _size(x.terms), _size(y.terms)
     center = 2 * x.center * y.center  # all is doubled, which keeps the halves exact
-    error = 2 * (x.error * abs(y.center) + y.error * abs(x.center))
+    gains = 2 * y.center, 2 * x.center
+    error = x.error * abs(gains[0]) + y.error * abs(gains[1])
     terms = {monomial: 2 * x.center * coefficient for monomial, coefficient in y.terms.items()}
     for monomial, coefficient in x.terms.items():
         terms[monomial] = terms.get(monomial, 0) + 2 * y.center * coefficient
     if x is y and order == 1:
         dropped = (x_size + x.error) ** 2
-        return _divided(center + dropped, terms, error + dropped, 2 * grid.one, interval)
+        return _divided(center + dropped, terms, error + dropped, gains, 2 * grid.one, interval)
     kept = _keep_products(x.terms, y.terms, order, terms, most_terms(grid.precision, order)) if order > 1 else 0
     error += 2 * ((x_size + x.error) * (y_size + y.error) - kept)
     for monomial, coefficient in x.terms.items():
         if 2 * len(monomial) > order:
             square = coefficient * y.terms.get(monomial, 0)
             center, error = center + square, error - abs(square)
-    return _divided(center, terms, error, 2 * grid.one, interval)
+    return _divided(center, terms, error, gains, 2 * grid.one, interval)
 
 
 def _keep_products(x: Terms, y: Terms, order: int, terms: Terms, allowance: int) -> int:
@@ -121,7 +128,7 @@ def _size(terms: Terms) -> int:
     return sum(map(abs, terms.values()))
 
 
-def _divided(center: int, terms: Terms, error: int, denominator: int, interval: Interval) -> Form:
+def _divided(center: int, terms: Terms, error: int, gains: Sequence[int], denominator: int, interval: Interval) -> Form:
     """Each coefficient leaves a remainder that is not negative, and their exact sum joins the error.
 
     The form's own range then narrows the interval. A form whose error dwarfs its interval gives way to it.
@@ -134,4 +141,4 @@ def _divided(center: int, terms: Terms, error: int, denominator: int, interval: 
     interval = max(interval[0], middle - spread), min(interval[1], middle + spread)
     if error > 4 * (interval[1] - interval[0]):
         return from_interval(interval)
-    return Form(middle, kept, error, interval)
+    return Form(middle, kept, error, interval, (gains, denominator))

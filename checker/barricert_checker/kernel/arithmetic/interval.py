@@ -30,6 +30,15 @@ def ceiling(numerator: int, denominator: int) -> int:
     return _rounded(numerator, denominator, round_ceiling)
 
 
+def down(x: Any, bits: Any) -> Any:
+    """floor(x / 2^bits), also for arrays of integers."""
+    return round_int(x, bits, round_floor)
+
+
+def up(x: Any, bits: Any) -> Any:
+    return round_int(x, bits, round_ceiling)
+
+
 def _rounded(numerator: int, denominator: int, direction: str) -> int:
     """For a denominator above zero. The quotient is first rounded the same way, to more bits than its integer part."""
     if not denominator & (denominator - 1):

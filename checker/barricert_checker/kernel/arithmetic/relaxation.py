@@ -109,15 +109,21 @@ RULES = {
 
 def apply(grid: Grid, function: str, argument: Form, factor: int | None) -> Form:
     """Enclose f(argument) as slope * argument + error. The error becomes this factor, if one is given."""
-    x = argument.interval
-    if function in ("step", "positive", "gate"):
-        return from_interval(_switch(grid, function, x), factor)
-    rule = RULES[function]
-    if x[1] - x[0] < 2 or (rule.wave and x[1] - x[0] > _WIDEST_WAVE * grid.one):
-        return from_interval(rule.enclose(grid, x), factor)
-    slope, error, values = _line(grid, rule, x)
+    slope, error, values = line(grid, function, argument.interval)
     form = combine([(slope, argument), (grid.one, from_interval(error, factor))], 0, grid.one)
-    return Form(form.center, form.terms, form.error, values)
+    form.interval = values
+    return form
+
+
+def line(grid: Grid, function: str, x: Interval) -> tuple[int, Interval, Interval]:
+    """A slope a, and enclosures of f(x) - a x and of f(x)."""
+    if function in ("step", "positive", "gate"):
+        values = _switch(grid, function, x)
+    elif x[1] - x[0] < 2 or (RULES[function].wave and x[1] - x[0] > _WIDEST_WAVE * grid.one):
+        values = RULES[function].enclose(grid, x)
+    else:
+        return _secant(grid, RULES[function], x)
+    return 0, values, values
 
 
 def _switch(grid: Grid, function: str, x: Interval) -> Interval:
@@ -127,7 +133,7 @@ def _switch(grid: Grid, function: str, x: Interval) -> Interval:
     return grid.one if x[0] > 0 else 0, grid.one if x[1] >= 0 else 0
 
 
-def _line(grid: Grid, rule: Rule, x: Interval) -> tuple[int, Interval, Interval]:
+def _secant(grid: Grid, rule: Rule, x: Interval) -> tuple[int, Interval, Interval]:
     """The secant's slope a, and enclosures of E = f(x) - a x and of f(x).
 
     The knots are the ends of x and the joints. Between two knots E is convex or concave, so it lies between its chord
