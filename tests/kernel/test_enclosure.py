@@ -14,7 +14,7 @@ from barricert_checker.kernel.arithmetic.enclosure import Encloser, integers
 from barricert_checker.kernel.arithmetic.form import from_interval, upper_bound
 from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
 from barricert_checker.kernel.claims.gradient import gradient
-from barricert_checker.kernel.leaf import leaf_bound
+from barricert_checker.kernel.leaf import LeafRule
 from barricert_formats.model.proof import Leaf
 from claims import claim, lowered, named
 from onnx_models import model, read
@@ -84,7 +84,7 @@ def assert_enclosed(chance, barrier, true_barrier, precision):
         leaf = Leaf(False, mus=(chance.uniform(-3, 3),), order=order, linked=linked)
         try:
             found = encloser.enclose(outputs, cell, order, obligation.factors if linked else None)
-            bound = leaf_bound(encloser, obligation, cell, leaf)
+            bound = LeafRule(encloser, obligation).bound(cell, leaf)
         except Undefined:
             continue
         enclosed += 1

@@ -11,7 +11,7 @@ from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
 from barricert_checker.kernel.claims.claim import FLOW
 from barricert_checker.kernel.claims.obligation import oblige
 from barricert_checker.kernel.claims.sets import Bounds, Space
-from barricert_checker.kernel.leaf import closes, leaf_bound
+from barricert_checker.kernel.leaf import LeafRule, closes
 from barricert_formats import limits
 from barricert_formats.model.proof import Leaf
 from claims import cell, lowered
@@ -26,7 +26,7 @@ def bound(leaf, goal="x", inequality="x - 0.25", equality="y - 0.5", defined="0"
     space = Space((Bounds((b.constant(-1),), (b.constant(1),)),) * 2, (0, 1), (g,), (h,))
     sides = cell(GRID, *(zip(at, at) if at else [(-1, 1)] * 2))
     obligation = oblige(b, "flow", FLOW, space, goal, True, (regular,))
-    return Fraction(leaf_bound(Encloser(b.nodes, GRID), obligation, sides, leaf), GRID.one)
+    return Fraction(LeafRule(Encloser(b.nodes, GRID), obligation).bound(sides, leaf), GRID.one)
 
 
 def test_multipliers_enter_with_the_signs_that_the_format_gives_them():
@@ -116,7 +116,7 @@ def test_a_sum_of_squares_stops_at_the_deadline():
     b, (goal,) = lowered("1")
     obligation = oblige(b, "flow", FLOW, Space((), (), (), ()), goal, True)
     with pytest.raises(TimeoutError):
-        leaf_bound(Encloser(b.nodes, GRID, monotonic() - 1), obligation, (), Leaf(True, slacks=(1.0,)))
+        LeafRule(Encloser(b.nodes, GRID, monotonic() - 1), obligation).bound((), Leaf(True, slacks=(1.0,)))
 
 
 def test_all_that_a_leaf_relies_on_must_be_defined_and_nothing_else():

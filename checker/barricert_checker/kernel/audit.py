@@ -45,7 +45,7 @@ class Audit:
     ) -> None:
         self.claim = claim
         self.encloser = Encloser(claim.graph, Grid(precision), deadline)
-        self._executor = executor
+        self.executor = executor
         self._wanted, self.arithmetic = arithmetic, "mpmath"
         self._open: dict[str, tuple[Bounder, Counter[tuple[Cell, Path]]]] = {}
         self.closed: Counter[str] = Counter()
@@ -73,7 +73,7 @@ class Audit:
             raise ValueError("this cell is not open")
         rejected, closed = [], 0
         jobs = walk(self.encloser, rule.obligation, cell, tree, path)
-        outcomes = bound_leaves(rule, jobs, (len(tree) + 1) // 2, self._executor)
+        outcomes = bound_leaves(rule, jobs, (len(tree) + 1) // 2, self.executor)
         for index, ((part, leaf, above), (outcome, batched)) in enumerate(outcomes):
             if isinstance(outcome, str) or not closes(rule.obligation, leaf, outcome):
                 rejected.append(Rejection(index, part, outcome, above))

@@ -68,11 +68,6 @@ class LeafRule:
         return upper_bound(total)
 
 
-def leaf_bound(encloser: Encloser, obligation: Obligation, cell: Cell, leaf: Leaf) -> int:
-    """For a single leaf, below no split on a sign."""
-    return LeafRule(encloser, obligation).bound(cell, leaf)
-
-
 def closes(obligation: Obligation, leaf: Leaf, bound: int) -> bool:
     return bound < 0 or (bound == 0 and zero_closes(obligation, leaf))
 

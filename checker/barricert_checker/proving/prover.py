@@ -13,22 +13,26 @@ from barricert_checker.kernel.arithmetic.enclosure import Cell, Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
 from barricert_checker.kernel.audit import Audit, Rejection
 from barricert_checker.kernel.claims.obligation import Obligation
-from barricert_checker.kernel.leaf import closes, leaf_bound
-from barricert_checker.kernel.tree import Malformed
+from barricert_checker.kernel.leaf import LeafRule, closes
+from barricert_checker.kernel.tree import TOP, Malformed, Path
 from barricert_checker.proving.failures import Rounding, Stuck
 from barricert_checker.proving.refuting import refute
 from barricert_checker.proving.wording import corners, demand, explain_rejection, region
 from barricert_checker.search.branching import Branching, Cells, branch
 from barricert_checker.search.hunting import hunt
+from barricert_checker.search.signs import SignSearch
 from barricert_checker.search.task import Task
+from barricert_checker.workers.deadlines import time_left
 from barricert_formats.model.proof import Leaf, Tree
 
 _PRECISIONS = (96, 320, 1280, 4096)
 _GLANCE = 100  # cells for each obligation, before any gets more: the last may be the one that is false
-_MOST_CELLS = 300_000  # which a proof file still holds
+_MOST_CELLS, _MOST_NETWORK_CELLS = 300_000, 2_900_000  # which a proof file holds. The leaves of a network repeat
 _DOUBTED_CELLS, _DOUBTED_ROUNDS = 5_000, 100  # once floats have seen a violation that the kernel cannot confirm
 _MOST_GENERATIONS = 100  # of searches below a rejected leaf
 _CLOSE_CALLS = 300  # such searches, beyond one for each leaf of the first tree
+_FIRST_FORECAST = 5.0  # nominal seconds
+_NEAR_TIE = 1e6  # times the rounding
 _TOO_CLOSE = "That is too close to call: train a barrier with more margin"
 
 
@@ -44,6 +48,26 @@ class _Graft:
         for step in self.tree:
             graft = self.grafts.get(next(numbers)) if isinstance(step, Leaf) else None
             yield from graft.steps() if graft else (step,)
+
+
+class _Progress:
+    """Says how far a search has come. Once it is long, a forecast is made now and then, to tell the time left."""
+
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say, self._began, self._due = say, monotonic(), 0.0
+        self._next_forecast, self._expected = _FIRST_FORECAST, 0.0
+
+    def __call__(self, search: Branching) -> None:
+        task = search.task
+        if task.work > self._next_forecast:
+            self._expected = search.forecast(kernel=False)[0] + task.work
+            self._next_forecast = 2 * task.work
+        if monotonic() > self._due:
+            self._due = monotonic() + 0.1
+            left = time_left(task.work / self._expected, self._began) if self._expected else ""
+            self._say(
+                f"searching {task.obligation.name}: {len(search.partition):,} cells, {len(search.open):,} open{left}"
+            )
 
 
 class Prover:
@@ -66,7 +90,7 @@ class Prover:
         """Each obligation comes with the rejected leaves of its tree, or with none if it has no usable tree."""
         plans: deque[tuple[Task, Branching | list[Rejection]]] = deque()
         for obligation, rejections in work:
-            task = Task(self._claim.graph, obligation)
+            task = Task(self._claim.graph, obligation, self._audit.executor)
             if rejections and len(rejections) <= 2 + len(self._trees[obligation.name]) // 50:
                 plans.append((task, rejections))
             else:
@@ -107,25 +131,29 @@ class Prover:
             if examined < generation + 4:
                 examined += 1
                 leaf = [step for step in parent.tree if isinstance(step, Leaf)][rejection.index]
-                self._accepts(task.obligation, rejection.cell, leaf)
+                self._accepts(task.obligation, rejection.cell, leaf, rejection.path)
                 self._hunt(task, search.open)
             allowed -= 1 + (name in self._doubted) * (len(whole.tree) // 100 + 5)
-            if allowed < 0 or generation > _MOST_GENERATIONS:
+            tree = None
+            if allowed >= 0 and generation <= _MOST_GENERATIONS:
+                below = SignSearch(task, low, high, rejection.path.sides, True) if rejection.path.informed else None
+                tree = below.run(_GLANCE) if below else self._tree(search)
+            if tree is None:
                 advice = "" if isinstance(rejection.outcome, str) else f". {_TOO_CLOSE}"
                 raise Stuck(explain_rejection(self._audit, task.obligation, rejection) + advice)
-            graft = parent.grafts[rejection.index] = _Graft(self._tree(search))
-            waiting += [(graft, again, generation + 1) for again in self._replay(name, rejection.cell, graft.tree)]
+            graft = parent.grafts[rejection.index] = _Graft(tree)
+            waiting += [(graft, x, generation + 1) for x in self._replay(name, rejection.cell, tree, rejection.path)]
         self._trees[name] = tuple(whole.steps())
 
-    def _replay(self, name: str, cell: Cell, tree: Tree) -> list[Rejection]:
+    def _replay(self, name: str, cell: Cell, tree: Tree, path: Path = TOP) -> list[Rejection]:
         try:
-            return self._audit.replay(name, cell, tree, self._ticker(name, tree))
+            return self._audit.replay(name, cell, tree, self._ticker(name, tree), path)
         except Malformed as cause:  # the floats' idea of the cell is off, as with a bound that cancels
             raise Stuck(f"{name}: floats cannot follow the bounds of this set ({cause}). Simplify them") from None
 
     def _tree(self, search: Branching) -> Tree:
         """Run the search to its end. What floats cannot close, the kernel's finer numbers still may."""
-        if self._advance(search, self._budget or _MOST_CELLS):
+        if self._advance(search, self._budget or (_MOST_NETWORK_CELLS if search.task.mode.backward else _MOST_CELLS)):
             return search.tree()
         task, cells = search.task, search.open
         worst = int(cells.bound.argmax())
@@ -154,26 +182,26 @@ class Prover:
     def _advance(self, search: Branching, most_cells: int) -> bool:
         def inspect(search: Branching) -> bool:
             name = search.task.obligation.name
-            self._say(f"searching {name}: {len(search.partition):,} cells, {len(search.open):,} open")
             self._hunt(search.task, search.open)
             if search.pinned():
                 self._doubted.add(name)
             far = len(search.partition) > _DOUBTED_CELLS or search.rounds > _DOUBTED_ROUNDS
             return name in self._doubted and (far or self._budget is not None)
 
-        return branch(search, most_cells, inspect)
+        return branch(search, most_cells, inspect, _Progress(self._say))
 
     def _hunt(self, task: Task, cells: Cells) -> None:
         points, goals = hunt(task, cells, 16)
         noise = float(cells.noise.max())
         if (goals >= -noise if task.obligation.strict else goals > noise).any():
             self._doubted.add(task.obligation.name)
-        # A tie may lie a short climb beyond the best point, where rounding finds it.
-        near = points[: max(np.count_nonzero(goals >= -noise), 1)]
+        # A tie may lie a short climb beyond the best point, where rounding finds it. With a network that is dear to try.
+        reach = _NEAR_TIE * noise if task.mode.backward else np.inf
+        near = points[: max(np.count_nonzero(goals >= -noise), np.count_nonzero(goals[:1] >= -reach))]
         if self._budget is None:
             refute(self._claim, task, near, max(self._grid.precision, _PRECISIONS[1]), self._deadline)
 
-    def _accepts(self, obligation: Obligation, cell: Cell, leaf: Leaf) -> bool | str:
+    def _accepts(self, obligation: Obligation, cell: Cell, leaf: Leaf, path: Path = TOP) -> bool | str:
         """Whether the leaf closes its cell, or why it has no bound. Raises Rounding if only more precision does it."""
         present, last = self._grid.precision, None
         for bits in (present, *[bits for bits in _PRECISIONS if bits > present]):
@@ -184,7 +212,7 @@ class Prover:
                 for (low, high), (least, most) in zip(cell, root)
             )
             try:
-                bound = Fraction(leaf_bound(encloser, obligation, finer, leaf), 1 << bits)
+                bound = Fraction(LeafRule(encloser, obligation).bound(finer, leaf, path.sides), 1 << bits)
             except Undefined as cause:
                 if bits >= _PRECISIONS[2]:
                     return str(cause)

@@ -7,13 +7,14 @@ from time import monotonic
 
 import numpy as np
 
+from barricert_checker.search.fixing import Fixed, fix_kinks
 from barricert_checker.search.functions import finite
-from barricert_checker.search.multipliers import Verdicts
 from barricert_checker.search.partition import Partition, halves
 from barricert_checker.search.shaving import empty_leaves, slabs
+from barricert_checker.search.signs import SignSearch
 from barricert_checker.search.squares import find_squares
 from barricert_checker.search.task import Mode, Task
-from barricert_formats.model.proof import Leaf, Tree
+from barricert_formats.model.proof import Choice, Leaf, Tree
 
 _TRIED_VARIABLES = 4  # for each cut
 _SLIMMEST = 2.0**-6  # a variable's share of its range, against the largest such share, at which it is cut no more
@@ -22,6 +23,10 @@ _WORTH_CHEAPENING = 0.02  # the kernel's work, in nominal seconds
 _MOST_SHAVED = 24  # variables
 _SCOUTED_CELLS, _SCOUTED_ROUNDS = 24, 20
 _THINNEST = 2.0**-200
+_LARGEST_ROUND = 2048  # cells that are cut at once, where many are open
+_SMALL = 2.0**-7  # a share at which a cell that kinks keep open is split on their signs
+_SIGNED_PARTS = 48  # for one such cell
+_BOXES_FIRST = 64  # cells, before a network of kinks in many states is also split on signs from its root
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class Cells:
     noise: np.ndarray
     weights: np.ndarray
     slopes: np.ndarray
-    strain: np.ndarray
+    blame: np.ndarray
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -60,17 +65,21 @@ class Branching:
         must_cut = cell is not None
         self.partition = Partition()
         self.rounds = self._empty = 0
-        self._leaves: dict[int, Leaf] = {}
+        self._leaves: dict[tuple[object, ...], Tree] = {}  # equal ones are held once
         self._costly: list[Cells] = []  # closed, perhaps with a higher order than they need
-        self._squares_left = 8.0  # tries
+        self._squares_left, self._signs_left = 8.0, 4.0  # tries
         self._mode = Mode()
         low, high = (side[None] for side in cell or (task.low, task.high))
-        self.open = _cells(np.zeros(1, dtype=int), low, high, task.judge(low, high, self._mode))
+        by_signs = task.piecewise and task.relevant.sum() >= 4 and not task.obligation.inputs and not must_cut
+        self._by_signs = SignSearch(task, low[0], high[0]) if by_signs else None
+        self.open = self._judged(np.zeros(1, dtype=int), low, high, self._mode)
         if not must_cut:
             self.open = self._settle(self.open)
-        if len(self.open) and task.mode != self._mode:
+        self._fixed = fix_kinks(task, deadline) if len(self.open) and not must_cut else Fixed(task, task)
+        self.task = task = self._fixed.task
+        if len(self.open) and (task.mode != self._mode or self._fixed.splits):
             self._mode = task.mode
-            self.open = _cells(self.open.numbers, low, high, task.judge(low, high, self._mode))
+            self.open = self._judged(self.open.numbers, low, high, self._mode)
             self.open = self.open if must_cut else self._settle(self.open)
         if not must_cut:
             self._try_squares()
@@ -90,7 +99,10 @@ class Branching:
         task = self.task
         if not self.rounds and task.constraints and 4 <= task.relevant.sum() <= _MOST_SHAVED and self._shave():
             return
+        if self._advance_by_signs():
+            return
         count = max(4 * task.batch(self._mode) // min(len(task.low) + 1, _TRIED_VARIABLES), 1)
+        count = max(count, min(len(self.open) // 8, _LARGEST_ROUND, 16 * count))
         cells, rest = self.open, None
         if len(cells) > count:
             ranks = np.argsort(-cells.bound, kind="stable")
@@ -106,17 +118,20 @@ class Branching:
                 cells = self._settle(self._cut(cells, shares))
         self.open = cells
         self._squares_left += len(shares) / 4
+        self._signs_left += len(shares) / 16
         self._try_squares()
+        self._try_signs()
         self.open = self.open if rest is None else self.open + rest
         self.rounds += 1
 
-    def forecast(self) -> tuple[float, Cells]:
-        """About the work still to come, the kernel's included, from following a few random cells to their ends.
+    def forecast(self, kernel: bool = True) -> tuple[float, Cells]:
+        """About the work still to come, and perhaps the kernel's, from following a few random cells to their ends.
 
         With it come the cells that were still open far down, where a violation is likely.
         """
         scout, rng = copy(self), np.random.default_rng(0)
-        scout.partition, scout._leaves, scout._costly = Partition(), {}, []
+        scout.partition, scout._costly, scout._by_signs = Partition(), [], None
+        scout.open = replace(self.open, numbers=0 * self.open.numbers)
         total, weight = 0.0, 1.0
         for _ in range(_SCOUTED_ROUNDS):
             if not len(scout.open) or monotonic() > self.deadline:
@@ -124,9 +139,9 @@ class Branching:
             if len(scout.open) > _SCOUTED_CELLS:
                 weight *= len(scout.open) / _SCOUTED_CELLS
                 scout.open = scout.open[rng.permutation(len(scout.open))[:_SCOUTED_CELLS]]
-            before = scout.kernel_work + self.task.work
+            before = kernel * scout.kernel_work + self.task.work
             scout.advance()
-            total += weight * (scout.kernel_work + self.task.work - before)
+            total += weight * (kernel * scout.kernel_work + self.task.work - before)
         return max(total, 0.0), scout.open
 
     def pinned(self) -> bool:
@@ -151,18 +166,18 @@ class Branching:
             cells = sum(self._costly[1:], self._costly[0])
             for mode in dict.fromkeys([Mode(), Mode(min(self._mode.order, 2), self._mode.linked)]):
                 if len(cells) and mode != self._mode and monotonic() < self.deadline:
-                    cells = _cells(cells.numbers, cells.low, cells.high, self.task.judge(cells.low, cells.high, mode))
+                    cells = self._judged(cells.numbers, cells.low, cells.high, mode)
                     enough = cells.bound < -cells.noise
                     self._close(cells[enough], mode)
                     cells = cells[~enough]
-        return self.partition.tree(self._leaves)
+        return self._fixed.tree(self.partition.tree())
 
     def _shave(self) -> bool:
         """Cut the empty slabs off the one open cell, and say whether there were any."""
         task, (number,), (low,), (high,) = self.task, self.open.numbers, self.open.low, self.open.high
         parts = []
         for variable, upper, place in slabs(task, low, high, self.deadline):
-            numbers = self.partition.split(np.array([number]), np.array([variable]), np.array([place]))
+            numbers = self.partition.cut(np.array([number]), np.array([variable]), np.array([place]))
             lows, highs = np.array([low, low]), np.array([high, high])
             highs[0, variable] = lows[1, variable] = place
             parts.append((numbers[int(upper)], lows[int(upper)], highs[int(upper)]))
@@ -171,12 +186,12 @@ class Branching:
             return False
         numbers, lows, highs = map(np.array, zip(*parts, (number, low, high)))
         closed = empty_leaves(task, lows, highs, self.deadline)
-        self._leaves.update({int(numbers[index]): leaf for index, leaf in closed.items()})
+        for index, leaf in closed.items():
+            self.partition.close(int(numbers[index]), (leaf,))
         rest = [index for index in range(len(numbers)) if index not in closed]
         self.open = self.open[:0]
         if rest:
-            cells = _cells(numbers[rest], lows[rest], highs[rest], task.judge(lows[rest], highs[rest], self._mode))
-            self.open = self._settle(cells)
+            self.open = self._settle(self._judged(numbers[rest], lows[rest], highs[rest], self._mode))
             self._try_squares()
         self.rounds += 1
         return True
@@ -184,51 +199,105 @@ class Branching:
     def _shares(self, cells: Cells) -> np.ndarray:
         """Each variable's width over its whole range, or zero if it cannot be cut."""
         task, middle = self.task, cells.low / 2 + cells.high / 2
-        shares = (cells.high / 2 - cells.low / 2) / np.maximum(task.high / 2 - task.low / 2, 1e-300)
+        shares = task.shares(cells.low, cells.high)
         return shares * ((cells.low < middle) & (middle < cells.high) & task.relevant & (shares > _THINNEST))
 
     def _cut(self, cells: Cells, shares: np.ndarray) -> Cells:
-        """Try a cut across each promising variable, and keep the one whose halves have the lowest bounds."""
+        """Try a cut across each promising variable, and keep the one whose halves have the lowest bounds.
+
+        Traced errors tell which variable is to blame, and so save the trials.
+        """
+        if self._mode.backward:
+            pull = finite(cells.blame + abs(cells.slopes) / 4)
+            promise = finite(pull / pull.max(1, keepdims=True)) + shares / shares.max(1, keepdims=True) / 5
+            chosen = (promise * (shares > 0)).argmax(1)
+            places, low, high = halves(cells.low, cells.high, chosen)
+            return self._judged(self.partition.cut(cells.numbers, chosen, places), low, high, self._mode)
         count, tried = len(cells), min(int(shares.any(0).sum()), _TRIED_VARIABLES)
-        pull = abs(cells.slopes) if self._mode.order == 1 else cells.strain + abs(cells.slopes) / 10
+        pull = abs(cells.slopes) if self._mode.order == 1 else cells.blame + abs(cells.slopes) / 10
         pull = finite(pull / pull.max(1, keepdims=True))
         promise = shares * (1 + pull) if self._mode.order == 1 else (shares / 10 + pull) * (shares > 0)
         variables = np.argsort(-promise, axis=1, kind="stable")[:, :tried]
         shares = np.take_along_axis(shares, variables, 1)
         places, low, high = halves(cells.low.repeat(tried, 0), cells.high.repeat(tried, 0), variables.ravel())
-        parts = _cells(np.zeros(len(low), dtype=int), low, high, self.task.judge(low, high, self._mode))
+        parts = self._judged(np.zeros(len(low), dtype=int), low, high, self._mode)
         excess = parts.bound.clip(0, 1e300).reshape(2, count, tried)
         scores = (excess.max(0) + 0.3 * excess.min(0)) * np.take_along_axis(promise + _THINNEST, variables, 1) ** -0.4
         slim = shares <= _SLIMMEST * shares.max(1, keepdims=True)
         useless = excess.max(0) > 0.9 * cells.bound[:, None].clip(max=1e300)
         scores[(shares == 0) | (slim & useless)] = np.inf
         best = np.arange(count) * tried + scores.argmin(1)
-        numbers = self.partition.split(cells.numbers, variables.ravel()[best], places[best])
+        numbers = self.partition.cut(cells.numbers, variables.ravel()[best], places[best])
         return replace(parts[np.concatenate([best, best + count * tried])], numbers=numbers)
 
     def _settle(self, cells: Cells) -> Cells:
         """Close the cells whose bound is at most zero, give or take rounding, and return the others."""
         closed = cells.bound <= self._tie * cells.noise - (self._tie < 0) * 1e-300
+        if self.task.excluded:
+            closed |= (cells.bound <= cells.noise) & cells.weights[:, self.task.excluded].any(1)
         if closed.any():
             settled = cells[closed]
             self._empty += int(np.count_nonzero(settled.bound == -np.inf))
             self._close(settled, self._mode)
-            if self._mode != Mode():
+            if self._mode != Mode() and not self._mode.backward:
                 self._costly.append(settled)
         return cells[~closed]
 
     def _close(self, cells: Cells, mode: Mode) -> None:
-        for number, empty, weights in zip(cells.numbers.tolist(), cells.bound == -np.inf, cells.weights.tolist()):
-            self._leaves[number] = self.task.leaf(bool(empty), weights, mode)
+        inputs = cells.low[:, list(self.task.obligation.inputs)].tolist()
+        hints = zip((cells.bound == -np.inf).tolist(), cells.weights.tolist(), inputs)
+        for number, (empty, weights, chosen) in zip(cells.numbers.tolist(), hints):
+            key = mode, empty, *weights, *chosen
+            if key not in self._leaves:
+                self._leaves[key] = _under(chosen, (self.task.leaf(empty, weights, mode),))
+            self.partition.close(number, self._leaves[key])
+
+    def _judged(self, numbers: np.ndarray, low: np.ndarray, high: np.ndarray, mode: Mode) -> Cells:
+        low, high = self.task.choose(low, high)
+        return Cells(numbers, low, high, *vars(self.task.judge(low, high, mode)).values())
+
+    def _graft(self, cells: Cells, trees: dict[int, Tree]) -> None:
+        """Close some of the cells, by their places. The others stay open."""
+        for index, tree in trees.items():
+            chosen = cells.low[index, list(self.task.obligation.inputs)].tolist()
+            self.partition.close(int(cells.numbers[index]), _under(chosen, tree))
+        self.open = cells[~np.isin(range(len(cells)), list(trees))] if trees else cells
+
+    def _advance_by_signs(self) -> bool:
+        """Give the search by signs from the root half of the work, and say whether it got this turn."""
+        search = self._by_signs
+        if search is None or search.failed or len(self.partition) < _BOXES_FIRST or 2 * search.work > self.task.work:
+            return False
+        search.advance()
+        if search.done:
+            self.partition, self.open, self._empty = search.partition, self.open[:0], 0
+        return True
+
+    def _try_signs(self) -> None:
+        """Below a choice of inputs this is also the way to cut a hidden variable. Tries are earned as for squares."""
+        task, cells, trees = self.task, self.open, {}
+        hidden = (task.used & ~task.relevant).sum() > len(task.obligation.inputs)
+        if not len(cells) or not (task.kinks or hidden):
+            return
+        small = self._shares(cells).max(1) <= (1 if hidden else _SMALL)
+        for index in np.argsort(np.where(small, cells.bound, np.inf), kind="stable")[: small.sum()].tolist():
+            if self._signs_left < 1 or monotonic() > self.deadline:
+                break
+            if tree := SignSearch(task, cells.low[index], cells.high[index]).run(_SIGNED_PARTS):
+                trees[index] = tree
+            self._signs_left += 2 if tree else -1
+        self._graft(cells, trees)
 
     def _try_squares(self) -> None:
         """Each success earns further tries, and so does each cut."""
         task, cells = self.task, self.open
         if not len(cells) or (mode := task.squares_mode) is None or self._squares_left < 1:
             return
+        if task.relevant.sum() < 4 and len(self.partition) > 1:  # in few variables, further cuts are quicker
+            return
         count = min(len(cells), int(self._squares_left))
         ranks = np.argsort(cells.bound, kind="stable")[:count]
-        still_open = np.ones(len(cells), dtype=bool)
+        trees: dict[int, Tree] = {}
         for start in range(0, count, task.batch(mode)):
             tried = ranks[start : start + task.batch(mode)]
             forms, monomials = task.forms(cells.low[tried], cells.high[tried], mode), task.basis(mode)
@@ -236,17 +305,22 @@ class Branching:
             self._squares_left += 8 * len(solved) - len(tried)
             task.work += 0.01 + len(tried) * (3e-4 + 1e-5 * monomials.factors**2)
             for index, found in solved.items():
-                leaf = replace(task.leaf(False, found.weights, mode), squares=found.rows, slacks=found.slacks)
-                self._leaves[int(cells.numbers[tried[index]])] = leaf
-                still_open[tried[index]] = False
-        self.open = cells[still_open]
+                trees[int(tried[index])] = (task.with_squares(task.leaf(False, found.weights, mode), found),)
+        self._graft(cells, trees)
 
 
-def _cells(numbers: np.ndarray, low: np.ndarray, high: np.ndarray, verdicts: Verdicts) -> Cells:
-    return Cells(numbers, low, high, *vars(verdicts).values())
+def _under(inputs: list[float], tree: Tree) -> Tree:
+    """The tree, below the choice of these inputs unless it is just an empty leaf."""
+    first = tree[0]
+    return (Choice(tuple(inputs)), *tree) if inputs and not (isinstance(first, Leaf) and first.empty) else tree
 
 
-def branch(search: Branching, most_cells: float, inspect: Callable[[Branching], bool]) -> bool:
+def branch(
+    search: Branching,
+    most_cells: float,
+    inspect: Callable[[Branching], bool],
+    report: Callable[[Branching], None] = lambda search: None,
+) -> bool:
     """Advance until no cell is open, and say whether that was reached.
 
     `inspect` is called at growing intervals, to look for a real violation. It stops the search by returning True.
@@ -260,5 +334,6 @@ def branch(search: Branching, most_cells: float, inspect: Callable[[Branching], 
                 return False
             next_size, next_round = 4 * len(search.partition), search.rounds * 3 // 2 + 4
         if len(search.open):
+            report(search)
             search.advance()
     return True

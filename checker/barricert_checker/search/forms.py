@@ -1,13 +1,12 @@
 """The kernel's polynomial forms in floats, for many nodes and cells at once. `xp` is numpy or torch."""
 
 from functools import cache, cached_property
-from itertools import combinations_with_replacement
-from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from barricert_checker.search.functions import Array, relax
+from barricert_checker.kernel.arithmetic.layers import Monomials
+from barricert_checker.search.functions import Array, Relaxation, relax
 
 
 class Forms(NamedTuple):
@@ -20,41 +19,27 @@ class Forms(NamedTuple):
         return Forms(self.terms[rows], self.error[rows], self.low[rows], self.high[rows])
 
 
-class Basis:
-    """The monomials in some factors up to an order, by degree, and which pairs of them multiply to which."""
+class Basis(Monomials):
+    """With the matrices that floats work with."""
 
     def __init__(self, factors: int, order: int) -> None:
-        self.factors, self.order = factors, order
-        self.size = comb(factors + order, order)
-        self.ends = [comb(factors + degree, degree) for degree in range(order + 1)]  # of the monomials up to a degree
-        if order == 1:
-            return
-        monomials = [m for d in range(order + 1) for m in combinations_with_replacement(range(factors), d)]
-        index = {monomial: position for position, monomial in enumerate(monomials)}
-        triples = [
-            (index[tuple(sorted(left + monomials[right]))], position, right)
-            for position, left in enumerate(monomials[1:], 1)
-            for right in range(1, self.ends[order - len(left)])
-        ]
-        targets, self.left, self.right = np.array(sorted(triples), dtype=int).reshape(-1, 3).T
-        self.starts = np.flatnonzero(np.diff(targets, prepend=-1))
-        self.squares = np.array([index[factor, factor] for factor in range(factors)], dtype=int)
-        self.gather = np.equal.outer(targets[self.starts], targets).astype(float) if self.size <= 64 else None
-        if order > 2:
-            higher = monomials[self.ends[2] :]
+        super().__init__(factors, order)
+        self.squares = np.array([self.index[i, i] for i in range(factors * (self.order > 1))], dtype=int)
+        self.gather = np.equal.outer(self.targets[self.starts], self.targets).astype(float) if self.size <= 64 else None
+        if self.order > 2:
+            higher = self.all[self.ends[2] :]
             self.even = np.array([m[::2] == m[1::2] for m in higher])[:, None]
             self.fold = np.array([np.bincount(m[:2], minlength=factors) / 2 for m in higher]).T
-        self._curved = monomials[self.ends[1] :]
 
     @cached_property
     def powers(self) -> np.ndarray:
         """[factors, monomials above degree 1]."""
-        return np.array([np.bincount(m, minlength=self.factors) for m in self._curved], dtype=float).T
+        return np.array([np.bincount(m, minlength=self.factors) for m in self.all[self.ends[1] :]], dtype=float).T
 
 
 @cache
 def basis(factors: int, order: int) -> Basis:
-    return Basis(factors, order if factors else 1)
+    return Basis(factors, order)
 
 
 def boxes(low: np.ndarray, high: np.ndarray, size: int) -> Forms:
@@ -74,7 +59,7 @@ def affine(xp: Any, weights: Array, offsets: Array, x: Forms, product: Any = Non
     terms[:, 0] += offsets
     sizes = abs(weights)
     middle, radius = product(weights, x.high + x.low) / 2 + offsets, product(sizes, x.high - x.low) / 2
-    return _narrowed(xp, terms, product(sizes, x.error), middle - radius, middle + radius)
+    return narrowed(xp, terms, product(sizes, x.error), middle - radius, middle + radius)
 
 
 def multiply(xp: Any, monomials: Basis, x: Forms, y: Forms) -> Forms:
@@ -104,12 +89,16 @@ def multiply(xp: Any, monomials: Basis, x: Forms, y: Forms) -> Forms:
         )
         dropped = (dropped - abs(pairs).sum(1)).clip(min=0)
     terms[:, 0] = x_center * y_center + shift
-    return _narrowed(xp, terms, error + dropped, low, high)
+    return narrowed(xp, terms, error + dropped, low, high)
 
 
-def apply(xp: Any, function: str, x: Forms, factors: np.ndarray | None = None) -> Forms:
+def apply(xp: Any, function: str, x: Forms) -> Forms:
+    return along(x, relax(xp, function, x.low, x.high))
+
+
+def along(x: Forms, line: Relaxation, factors: np.ndarray | None = None) -> Forms:
     """`factors` names, for each node, the factor that its error becomes."""
-    slope, offset, error, low, high = relax(xp, function, x.low, x.high)
+    slope, offset, error, low, high = line
     terms = x.terms * slope[:, None]
     terms[:, 0] += offset
     if factors is None:
@@ -124,7 +113,7 @@ def upper_bound(monomials: Basis, terms: np.ndarray) -> np.ndarray:
         return terms[..., 0, :] + abs(terms[..., 1:, :]).sum(-2)
     terms = quadratic_part(monomials, terms)
     g, depth = abs(terms[..., 1 : monomials.ends[1], :]), (-terms[..., monomials.squares, :]).clip(min=0)
-    peak = np.where(g < 2 * depth, g * g / (4 * depth), g - depth)
+    peak = np.where(g < 2 * depth, g * np.minimum(g, 2 * depth) / (4 * depth + 1e-300), g - depth)
     return terms[..., 0, :] + abs(terms[..., 1:, :]).sum(-2) + (peak - g - depth).sum(-2)
 
 
@@ -137,6 +126,6 @@ def quadratic_part(monomials: Basis, terms: np.ndarray) -> np.ndarray:
     return lower
 
 
-def _narrowed(xp: Any, terms: Array, error: Array, low: Array, high: Array) -> Forms:
+def narrowed(xp: Any, terms: Array, error: Array, low: Array, high: Array) -> Forms:
     center, spread = terms[:, 0], abs(terms[:, 1:]).sum(1) + error
     return Forms(terms, error, xp.maximum(low, center - spread), xp.minimum(high, center + spread))

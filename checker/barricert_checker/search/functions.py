@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 Array = Any
+Relaxation = tuple[Array, Array, Array, Array, Array]
 _WIDEST_WAVE = 6.0  # a sine over more than this is relaxed to its range
 
 
@@ -70,7 +71,7 @@ def value(xp: Any, function: str, x: Array) -> Array:
     return _VALUES[function](xp, x)
 
 
-def relax(xp: Any, function: str, low: Array, high: Array) -> tuple[Array, Array, Array, Array, Array]:
+def relax(xp: Any, function: str, low: Array, high: Array) -> Relaxation:
     """(a, b, d, least, most) such that, from low to high, f(x) is within d of a x + b and between least and most."""
     f = _VALUES[function]
     f = _VALUES["step"] if function == "positive" else f

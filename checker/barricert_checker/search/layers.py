@@ -1,18 +1,16 @@
 """A graph as layers of like nodes, so that numpy does a whole layer on a whole batch in one call."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from barricert_checker.kernel.arithmetic.layers import layered
 from barricert_checker.search.functions import value
 from barricert_formats.model.approximate import nearest
-from barricert_formats.model.graph import PARTIAL_FUNCTIONS, Affine, Apply, Input, Node, Pi, Product, needed, operands
-
-_WIDEST = 128  # nodes in a layer: a long sparse layer becomes several small dense ones
+from barricert_formats.model.graph import PARTIAL_FUNCTIONS, Affine, Apply, Input, Node, Product, operands
 
 
 @dataclass(frozen=True)
@@ -82,34 +80,17 @@ def weigh(layer: Dense, weights: np.ndarray, sources: np.ndarray) -> np.ndarray:
 
 
 def compile_graph(graph: Sequence[Node], outputs: Sequence[int], inputs: int) -> Program:
-    depth: dict[int, int] = {}
-    row: dict[int, int] = {}
-    groups: dict[tuple[int, str], list[int]] = defaultdict(list)
-    for position in needed(graph, outputs):
-        node = graph[position]
-        if isinstance(node, Input):
-            depth[position], row[position] = 0, node.index
-            continue
-        below = max([depth[operand] for operand in operands(node)], default=0)
-        # Sums take the odd depths and all else the even ones, which gathers the nodes into fewer layers.
-        depth[position] = below + 1 + (below % 2 == isinstance(node, Affine | Pi))
-        groups[depth[position], _kind(node)].append(position)
-    layers = []
-    size = inputs
-    for key in sorted(groups):
-        for start in range(0, len(groups[key]), _WIDEST):
-            positions = groups[key][start : start + _WIDEST]
+    groups = layered(graph, outputs)
+    nodes = [(position, graph[position]) for kind, positions in groups if kind == "input" for position in positions]
+    row = {position: node.index for position, node in nodes if isinstance(node, Input)}
+    layers, size = [], inputs
+    for kind, positions in groups:
+        if kind != "input":
             layers.append(_layer(graph, positions, slice(size, size + len(positions)), row))
             row.update(zip(positions, range(size, size + len(positions))))
             size += len(positions)
-    fragile = any(kind in PARTIAL_FUNCTIONS or kind == "exp" for _, kind in groups)
+    fragile = any(kind in PARTIAL_FUNCTIONS or kind == "exp" for kind, _ in groups)
     return Program(inputs, size, tuple(layers), np.array([row[output] for output in outputs], dtype=int), fragile)
-
-
-def _kind(node: Node) -> str:
-    if isinstance(node, Product):
-        return "square" if node.left == node.right else "product"
-    return node.function if isinstance(node, Apply) else "sum"
 
 
 def _layer(graph: Sequence[Node], positions: list[int], rows: slice, row: dict[int, int]) -> Layer:
@@ -127,8 +108,7 @@ def _layer(graph: Sequence[Node], positions: list[int], rows: slice, row: dict[i
     for index, node in enumerate(nodes):
         if isinstance(node, Affine):
             offsets[index] = nearest(node.offset)
-            for source, weight in zip(node.sources, node.weights):
-                weights[index, column[source]] = nearest(weight)
+            weights[index, [column[source] for source in node.sources]] = list(map(nearest, node.weights))
     uses = ~np.isnan(weights)
     weights[~uses] = 0
     return Dense(rows, np.array([row[source] for source in sources], dtype=int), weights, offsets, uses)

@@ -1,5 +1,6 @@
 """Choosing each cell's multipliers, and so its bound."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +20,16 @@ class Verdicts:
     noise: np.ndarray  # how much of the bound rounding may account for
     weights: np.ndarray  # [cells, constraints]: the lambdas, then the mus
     slopes: np.ndarray  # [cells, variables], of the polynomial that was bounded
-    strain: np.ndarray  # [cells, variables]: how much of its curvature involves each
+    blame: np.ndarray  # [cells, variables]: how much of its curvature, and of its traced error, involves each
 
 
-def judge(monomials: Basis, forms: Forms, inequalities: int, variables: int) -> Verdicts:
-    """`forms` holds the goal, the inequalities and then the equalities."""
+def judge(
+    monomials: Basis, forms: Forms, inequalities: int, variables: int, excluded: Sequence[int] = (), short: bool = False
+) -> Verdicts:
+    """`forms` holds the goal, the inequalities and then the equalities. `excluded` are places among the inequalities.
+
+    `short` multipliers have few bits, so that many leaves are equal.
+    """
     with np.errstate(all="ignore"):
         sizes = abs(forms.terms).sum(1) + forms.error
         weights = np.zeros(forms.error[1:].shape)
@@ -34,7 +40,7 @@ def judge(monomials: Basis, forms: Forms, inequalities: int, variables: int) -> 
         usable[:inequalities] &= forms.high[1 : 1 + inequalities] >= 0
         tie = _ROUNDING * sizes[0]
         if usable.any() and not (bound < -tie).all():
-            terms, error = _descend(monomials, forms, inequalities, usable, sizes, weights)
+            terms, error = _descend(monomials, forms, inequalities, usable, sizes, weights, short)
             combined = upper_bound(monomials, terms) + error
             # A cell that stays open keeps its multipliers even if they did not help, as a start for finer rules.
             needed = (bound > tie) | ((bound >= -tie) & (combined < -tie))
@@ -44,9 +50,11 @@ def judge(monomials: Basis, forms: Forms, inequalities: int, variables: int) -> 
         noise = _ROUNDING * finite(sizes[0] + finite(abs(weights) * sizes[1:]).sum(0))
         if len(weights):
             _mark_empty(monomials, forms, inequalities, sizes, bound, weights)
+        for index in excluded:
+            _break_ties(monomials, forms, inequalities, index, bound, noise, weights)
         slopes = terms[1 : monomials.ends[1]]
-        strain = monomials.powers @ abs(terms[monomials.ends[1] :]) if monomials.order > 1 else 0 * slopes
-    return Verdicts(bound, noise, weights.T, slopes[:variables].T, strain[:variables].T)
+        blame = monomials.powers @ abs(terms[monomials.ends[1] :]) if monomials.order > 1 else 0 * slopes
+    return Verdicts(bound, noise, weights.T, slopes[:variables].T, blame[:variables].T)
 
 
 def _mark_empty(
@@ -65,8 +73,43 @@ def _mark_empty(
     weights[best, cells] = np.where(above[best, cells] > 0, 1, -1)
 
 
+def _break_ties(
+    monomials: Basis,
+    forms: Forms,
+    inequalities: int,
+    index: int,
+    bound: np.ndarray,
+    noise: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """An inequality whose zeros are excluded closes a bound of zero, if it has a multiplier.
+
+    That is best a power of two, which the kernel takes exactly. Failing that, the cell may just touch the inequality.
+    """
+    g, g_error = forms.terms[1 + index], forms.error[1 + index]
+    tied = (abs(bound) <= noise) & (weights[index] == 0)
+    if tied.any():
+        signed = weights * np.where(np.arange(len(weights)) < inequalities, -1, 1)[:, None]
+        terms = forms.terms[0] + finite(signed[:, None] * forms.terms[1:]).sum(0)
+        error = forms.error[0] + finite(abs(weights) * forms.error[1:]).sum(0)
+        unit = 2 ** np.floor(np.log2(np.fmax(abs(terms).sum(0), 1e-30) / abs(g).sum(0)))
+        for weight in (unit, unit / 1024):
+            found = tied & (upper_bound(monomials, terms - weight * g) + error + weight * g_error <= noise)
+            weights[index, found] = weight[found]
+    least = np.fmax(forms.low[1 + index], -upper_bound(monomials, -g) - g_error)
+    touching = (least >= 0) & ((bound > noise) | ((bound >= -noise) & (weights[index] == 0)))
+    bound[touching], weights[:, touching] = -np.inf, 0
+    weights[index, touching] = 1
+
+
 def _descend(
-    monomials: Basis, forms: Forms, inequalities: int, usable: np.ndarray, sizes: np.ndarray, weights: np.ndarray
+    monomials: Basis,
+    forms: Forms,
+    inequalities: int,
+    usable: np.ndarray,
+    sizes: np.ndarray,
+    weights: np.ndarray,
+    short: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Minimise over one multiplier at a time, filling `weights`. Return the terms and the error of the sum."""
     terms, error = forms.terms[0], forms.error[0]
@@ -80,6 +123,9 @@ def _descend(
         weight = np.minimum(np.fmax(best_multiple(terms, direction, cost), -_CAP * unit if free else 0), _CAP * unit)
         if monomials.order > 1 and (monomials.factors > 3 or len(error) == 1):
             weight = _refined(monomials, terms, direction, cost, weight, unit, free)
+        if short:
+            fraction, exponent = np.frexp(finite(weight))
+            weight = np.ldexp(np.round(fraction * 512) / 512, exponent)
         weights[index] = weight = finite(weight)
         terms, error = terms + weight * direction, error + abs(weight) * cost
     return terms, error

@@ -1,38 +1,48 @@
-"""A box cut into cells, and the proof tree that records the cuts."""
+"""A box split into cells, and the proof tree that records the splits."""
 
-from collections.abc import Mapping
+from array import array
+from collections.abc import Sequence
 
 import numpy as np
 
-from barricert_formats.model.proof import Cut, Leaf, Tree
+from barricert_formats.model.proof import Cut, Sign, Step, Tree
 
 
 class Partition:
-    """Cells are known by number. The root is 0."""
+    """Cells are known by number. The root is 0. Equal cuts are held once, so that millions of cells fit."""
 
     def __init__(self) -> None:
-        self._cuts: dict[int, tuple[int, float, int]] = {}  # the variable, the place, and the lower part's number
+        self._steps: list[Step | Tree] = [()]  # by cell: what splits it, or what closes it
+        self._lower = array("q", [0])  # by cell that is split, the number of its lower part
+        self._cuts: dict[tuple[int, float], Cut] = {}
 
     def __len__(self) -> int:
-        return len(self._cuts) + 1
+        return len(self._steps) // 2 + 1
 
-    def split(self, cells: np.ndarray, variables: np.ndarray, places: np.ndarray) -> np.ndarray:
+    def cut(self, cells: np.ndarray, variables: np.ndarray, places: np.ndarray) -> np.ndarray:
         """The numbers of all lower parts, and then those of all upper parts."""
-        lower = 2 * len(self._cuts) + 1 + 2 * np.arange(len(cells))
-        self._cuts.update(zip(cells.tolist(), zip(variables.tolist(), places.tolist(), lower.tolist())))
+        keys = zip(variables.tolist(), places.tolist())
+        return self.split(cells, [self._cuts.get(key) or self._cuts.setdefault(key, Cut(*key)) for key in keys])
+
+    def split(self, cells: np.ndarray, steps: Sequence[Cut | Sign]) -> np.ndarray:
+        lower = len(self._steps) + 2 * np.arange(len(cells))
+        self._steps += [()] * (2 * len(cells))
+        self._lower.extend([0] * (2 * len(cells)))
+        for cell, step, first in zip(cells.tolist(), steps, lower.tolist()):
+            self._steps[cell], self._lower[cell] = step, first
         return np.concatenate([lower, lower + 1])
 
-    def tree(self, leaves: Mapping[int, Leaf]) -> Tree:
-        steps: list[Cut | Leaf] = []
+    def close(self, cell: int, tree: Tree) -> None:
+        self._steps[cell], self._lower[cell] = tree[0] if len(tree) == 1 else tree, 0
+
+    def tree(self) -> Tree:
+        steps: list[Step] = []
         waiting = [0]
         while waiting:
             cell = waiting.pop()
-            if cell in self._cuts:
-                variable, at, lower = self._cuts[cell]
-                steps.append(Cut(variable, at))
-                waiting += [lower + 1, lower]
-            else:
-                steps.append(leaves[cell])
+            step, lower = self._steps[cell], self._lower[cell]
+            steps += step if isinstance(step, tuple) else (step,)
+            waiting += (lower + 1, lower) if lower else ()
         return tuple(steps)
 
 

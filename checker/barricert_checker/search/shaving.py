@@ -3,8 +3,6 @@
 Cuts across the middle need 2^n cells to close in on a small set in n states. Slabs need 2n.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from barricert_checker.search.squares import find_squares
@@ -28,9 +26,7 @@ def empty_leaves(task: Task, low: np.ndarray, high: np.ndarray, deadline: float)
         solved = find_squares(bare.basis(mode), forms, task.inequalities, 0 * verdicts.weights[rest], deadline)
         for index, squares in solved.items():
             weights = squares.weights[: task.inequalities] + [-mu for mu in squares.weights[task.inequalities :]]
-            found[int(rest[index])] = replace(
-                bare.leaf(True, weights, mode), squares=squares.rows, slacks=squares.slacks
-            )
+            found[int(rest[index])] = bare.with_squares(bare.leaf(True, weights, mode), squares)
     task.work += 0.01 + 5e-4 * len(low)
     return found
 

@@ -13,7 +13,7 @@ from barricert_checker.kernel.arithmetic.blocks import BITS, ERROR, FARTHEST, GA
 from barricert_checker.kernel.arithmetic.enclosure import Branch, Encloser
 from barricert_checker.kernel.arithmetic.form import Form, from_interval
 from barricert_checker.kernel.arithmetic.interval import down, floor, up
-from barricert_checker.kernel.arithmetic.layers import Monomials, layered
+from barricert_checker.kernel.arithmetic.layers import Monomials, add_rows, layered
 from barricert_formats.model.graph import Affine, Input, operands
 
 _NUMBERS, _MOST_NUMBERS = 2_000_000, 20_000_000  # held at once: by choice, and for a single cell
@@ -229,13 +229,6 @@ class _Run:
             else:
                 gains = trace.gains[0].T[:, :, None] if trace.layer.weights and trace.gains else trace.gains
                 for source, gain in zip(sources.T, gains):
-                    _add_rows(shares, source, down(passed * gain, trace.bits))
+                    add_rows(shares, source, down(passed * gain, trace.bits))
             total += up(up(abs(share) * own, 8).sum(0) + up(floors, 8), _SHARE - 8)
         return np.where(useless, errors[row], np.minimum(total, errors[row]))
-
-
-def _add_rows(array: np.ndarray, rows: np.ndarray, addends: np.ndarray) -> None:
-    if len(set(rows.tolist())) == len(rows):
-        array[rows] += addends
-    else:
-        np.add.at(array, rows, addends)

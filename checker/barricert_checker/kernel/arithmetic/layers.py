@@ -39,6 +39,14 @@ def _kind(node: Node) -> str:
     return node.function if isinstance(node, Apply) else "pi" if isinstance(node, Pi) else "input"
 
 
+def add_rows(array: np.ndarray, rows: np.ndarray, addends: np.ndarray) -> None:
+    """array[rows] += addends, also where a row is named twice."""
+    if len(set(rows.tolist())) == len(rows):
+        array[rows] += addends
+    else:
+        np.add.at(array, rows, addends)
+
+
 class Monomials:
     """Those in some factors up to an order, by degree, and which pairs of them multiply to which.
 
