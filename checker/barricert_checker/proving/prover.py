@@ -195,7 +195,7 @@ class Prover:
         noise = float(cells.noise.max())
         if (goals >= -noise if task.obligation.strict else goals > noise).any():
             self._doubted.add(task.obligation.name)
-        # A tie may lie a short climb beyond the best point, where rounding finds it. With a network that is dear to try.
+        # A tie may lie a short climb beyond the best point, where rounding finds it. On a network that is dear.
         reach = _NEAR_TIE * noise if task.mode.backward else np.inf
         near = points[: max(np.count_nonzero(goals >= -noise), np.count_nonzero(goals[:1] >= -reach))]
         if self._budget is None:

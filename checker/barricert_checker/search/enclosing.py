@@ -61,7 +61,7 @@ class Enclosure:
                 self._gains.append(gains)
 
     def costs(self, row: int) -> np.ndarray:
-        """[rows, cells]: what each node's own error adds to that of this one. Their sum is the kernel's traced error."""
+        """[rows, cells]: what each node's own error adds to that of this one. They sum to its traced error."""
         shares = np.zeros(self.table.error.shape)
         shares[row] = 1
         for layer, gains in zip(reversed(self._program.layers), reversed(self._gains)):

@@ -23,7 +23,7 @@ _MOST_FAILURES = 2
 
 @dataclass(frozen=True)
 class Fixed:
-    """`task` is what is left of the `whole` below the splits: each a kink, the side that is kept, and the other's leaf."""
+    """`task` is what is left of the `whole` below the splits: a kink, the side that is kept, and the other's leaf."""
 
     whole: Task
     task: Task
