@@ -12,6 +12,7 @@ import numpy as np
 from barricert_checker.kernel.arithmetic.enclosure import Cell, Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
 from barricert_checker.kernel.audit import Audit, Rejection
+from barricert_checker.kernel.claims import monotone
 from barricert_checker.kernel.claims.obligation import Obligation
 from barricert_checker.kernel.leaf import LeafRule, closes
 from barricert_checker.kernel.tree import TOP, Malformed, Path
@@ -21,7 +22,7 @@ from barricert_checker.proving.wording import corners, demand, explain_rejection
 from barricert_checker.search.branching import Branching, Cells, branch
 from barricert_checker.search.hunting import hunt
 from barricert_checker.search.signs import SignSearch
-from barricert_checker.search.task import Task
+from barricert_checker.search.task import NETWORK, Task
 from barricert_checker.workers.deadlines import time_left
 from barricert_formats.model.proof import Leaf, Tree
 
@@ -90,10 +91,10 @@ class Prover:
         """Each obligation comes with the rejected leaves of its tree, or with none if it has no usable tree."""
         plans: deque[tuple[Task, Branching | list[Rejection]]] = deque()
         for obligation, rejections in work:
-            task = Task(self._claim.graph, obligation, self._audit.executor)
             if rejections and len(rejections) <= 2 + len(self._trees[obligation.name]) // 50:
-                plans.append((task, rejections))
+                plans.append((Task(self._claim.graph, obligation, self._audit.executor), rejections))
             else:
+                task = Task(self._claim.graph, self._easiest(obligation), self._audit.executor)
                 search = Branching(task, self._deadline, ties=self._budget is None)
                 self._advance(search, self._budget or _GLANCE)
                 plans.append((task, search))
@@ -111,6 +112,14 @@ class Prover:
                     break
         if setbacks:
             raise setbacks[0]
+
+    def _easiest(self, obligation: Obligation) -> Obligation:
+        """A network's flow is shown without its final monotone function."""
+        levels = obligation.equalities[: len(obligation.factors) > NETWORK]
+        if not any(monotone.ending(self._claim.builder, level) for level in levels):
+            return obligation
+        self._trees.pop(obligation.name, None)
+        return self._claim.stated(obligation, [f"{obligation.name}, {monotone.RULE}"])
 
     def _finish(self, task: Task, plan: Branching | list[Rejection]) -> None:
         name = task.obligation.name

@@ -25,7 +25,7 @@ from barricert_formats.model.proof import Leaf
 
 _BATCH_NUMBERS = 1_000_000  # in the table of one batch
 _LARGEST_TABLE = 30_000_000  # for a single cell
-_NETWORK = 12  # more functions than this are too many to link at a high order
+NETWORK = 12  # more functions than this are too many to link at a high order
 _BATCHED_SLACK = 1.02  # room in a traced error for the coarser numbers of the batched path
 _LONG_WORK = 3.0  # nominal seconds, after which workers are worth starting
 
@@ -184,7 +184,7 @@ class Task:
         degree, kinks = self._shape
         if self.piecewise:
             return Mode(1, backward=True)
-        if functions > _NETWORK:  # a controller has few products, and so a higher order costs the kernel little
+        if functions > NETWORK:  # a controller has few products, and so a higher order costs the kernel little
             products = sum(len(layer.left) for layer in self.program.layers if isinstance(layer, Products))
             return Mode(2 if products < functions and self._monomials(Mode(2)) <= 120 else 1, backward=True)
         linked = kinks > 0  # at a kink the error of a slope does not shrink with the cell, and has to cancel
@@ -201,7 +201,7 @@ class Task:
     @property
     def piecewise(self) -> bool:
         """Whether it is a network of kinks."""
-        return self._functions > _NETWORK and 2 * self.kinks > self._functions
+        return self._functions > NETWORK and 2 * self.kinks > self._functions
 
     @cached_property
     def signs_mode(self) -> Mode:
@@ -222,7 +222,7 @@ class Task:
         """The forms for a sum of squares, where splitting alone would be slow and one may help."""
         if self.relevant.sum() < 4 or self._shape[0] < 2:
             return Mode(2) if self.quadratic else None
-        if self._functions > 2 * len(self.low) + _NETWORK:
+        if self._functions > 2 * len(self.low) + NETWORK:
             return self.mode if self.mode.order > 1 else None
         degree, linked = self._shape[0], self._functions > 0
         for mode in (Mode(4, linked), Mode(3, linked)):
