@@ -8,7 +8,7 @@ from time import monotonic
 import numpy as np
 
 from barricert_checker.result import Result
-from barricert_checker.verdict import decide_in_time
+from barricert_checker.verdict import annotated, decide_in_time
 from barricert_checker.workers.deadlines import GRACE, Overrun, interrupt_after
 from barricert_formats.errors import InputError
 from barricert_formats.onnx import parse_network
@@ -38,7 +38,7 @@ def record_attempt(run: Run) -> Outcome:
     except InputError as error:  # the verdict matters more than the attempt
         run.warnings.append(f"the attempt was not kept: {error}")
         written = None
-    return Outcome(replace(result, warnings=tuple(run.warnings)), written, files.get(BARRIER), files.get(CONTROLLER))
+    return Outcome(annotated(result, run.problem, run.warnings), written, files.get(BARRIER), files.get(CONTROLLER))
 
 
 def _explanation(run: Run) -> str:

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from time import monotonic
 
-import highspy
 import numpy as np
 
 from barricert_checker.kernel.claims.sets import Space, domain_space, region_space
@@ -17,15 +16,20 @@ from barricert_checker.search.enclosing import enclose
 from barricert_checker.search.forms import basis
 from barricert_checker.search.layers import compile_graph
 from barricert_checker.search.task import float_bounds
-from barricert_checker.simulation.system import System
-from barricert_formats.convert.network_writer import Writer
+from barricert_checker.simulation import System
 from barricert_formats.model.builder import Builder
 from barricert_formats.model.proof import Leaf
+from barricert_trainer.methods.attempt import Network, Proposal
 from barricert_trainer.methods.candidate import Candidate
+from barricert_trainer.methods.formulas.shortening import MOST_TERMS, formula, monomials, origin, rounded
+from barricert_trainer.methods.linear_program import minimise
+from barricert_trainer.methods.models.perceptron import Perceptron
+from barricert_trainer.methods.models.polynomial import total_degree
 
 _SPARSITY = 1e-5  # the cost of a unit of weight, against that of a unit of margin
 _MOST_EIGENVALUES = 12
-_FAR = 100.0
+_FAR = 100.0  # radii
+_SPENT = 0.5  # the share of the margin that rounding may use up
 
 
 @dataclass(frozen=True)
@@ -39,9 +43,11 @@ class _Block:
 
 def affine_barrier(system: System, deadline: float) -> Candidate | None:
     problem, n = system.problem, len(system.center)
+    if problem.modes[0].name:
+        return None
     b = Builder(problem.graph)
     sets = [
-        _block(f"{kind}[{number}]", system, b, region_space(b, problem, region), sign)
+        _block(f"{kind}[{region.label or number}]", system, b, region_space(b, problem, region), sign)
         for kind, sign, regions in (("initial", 1, problem.initial), ("unsafe", -1, problem.unsafe))
         for number, region in enumerate(regions, 1)
     ]
@@ -51,39 +57,49 @@ def affine_barrier(system: System, deadline: float) -> Candidate | None:
         return None
     if problem.discrete:
         motion = motion - states[:n]
-    solver, losses = highspy.Highs(), []
-    for option, value in (("output_flag", False), ("presolve", "off" if n < 200 else "on"), ("threads", 1)):
-        solver.setOptionValue(option, value)
+    losses = []
     for mu, rate in _multipliers(motion, problem.discrete):
-        solver.setOptionValue("time_limit", max(deadline - monotonic(), 0.01))
         rows = mu * states
         rows[:n] += motion
         blocks = [*sets, _Block("flow", np.vstack([rows / rate, constraints]), domain.units * rate)]
-        loss, weights, lambdas = _solve(solver, blocks, n)
+        loss, weights, lambdas = _solve(blocks, n, deadline)
         losses.append(loss)
         if loss < 1e-6:
-            leaves = {block.name: Leaf(False, found) for block, found in zip(blocks, lambdas)}
-            leaves["flow"] = (
-                Leaf(False, (1 - mu, *lambdas[-1])) if problem.discrete else Leaf(False, lambdas[-1], (mu,))
-            )
-            return _candidate(system, weights, leaves, Training(f"{n}-1 affine", len(losses), losses[0], 0.0))
-        if monotonic() > deadline or (len(losses) == 2 and _solve(solver, sets, n)[0] > 1e-6):
+            barrier, scale = _barrier(system, weights, blocks, lambdas)
+            leaves = {block.name: Leaf(False, _lambdas(block, scale * found)) for block, found in zip(blocks, lambdas)}
+            own = leaves["flow"].lambdas
+            leaves["flow"] = Leaf(False, (1 - mu, *own)) if problem.discrete else Leaf(False, own, (mu,))
+            trees = {name: (leaf,) for name, leaf in leaves.items()}
+            return Candidate(barrier.onnx(), barrier, Training(barrier.name, len(losses), losses[0], 0.0), trees)
+        if monotonic() > deadline or (len(losses) == 2 and _solve(sets, n, deadline)[0] > 1e-6):
             break
     return None
 
 
-def _candidate(system: System, weights: np.ndarray, leaves: dict[str, Leaf], training: Training) -> Candidate:
-    writer, z, slopes, offset = Writer(len(weights) - 1), Writer.input, weights[:-1] / system.radius, weights[-1]
-    if (abs(system.center) > _FAR * system.radius).any():  # folded into the offset, such a shift would cancel badly
-        z = writer.shift_scale(z, system.center, 1)
-    else:
-        offset -= slopes @ system.center
-    return Candidate(
-        writer.finish(writer.dense(z, slopes[None], offset)),
-        lambda x: (x - system.center) / system.radius @ weights[:-1] + weights[-1],
-        training,
-        {name: (leaf,) for name, leaf in leaves.items()},
-    )
+def _barrier(
+    system: System, weights: np.ndarray, blocks: list[_Block], lambdas: list[np.ndarray]
+) -> tuple[Proposal, float]:
+    """A multiple of the solution, and which. If it is short enough to read, its weights are rounded."""
+    n, model = len(system.center), Perceptron((len(system.center), 1), "")
+    if n >= MOST_TERMS or (abs(system.center) > _FAR * system.radius).any():  # far off, a formula would cancel badly
+        return Network(system, model, weights), 1.0
+    center, b = origin(system), Builder()
+    shift = system.center - np.array(center, dtype=float)
+
+    def fits(tried: np.ndarray, share: float) -> bool:
+        scaled = [*(tried[1:] * system.radius), tried[0] + tried[1:] @ shift]
+        sums = [np.append(scaled, found) @ block.rows for block, found in zip(blocks, lambdas)]
+        return all(terms[0] + abs(terms[1:]).sum() <= _SPENT * share - 1 for terms in sums)
+
+    slopes = weights[:-1] / system.radius
+    short, scale = rounded(np.append(weights[-1] - slopes @ shift, slopes), np.append(0, system.radius), fits)
+    return formula(system, b, b.affine(zip(short, monomials(b, total_degree(n, 1), center))), model.name), scale
+
+
+def _lambdas(block: _Block, found: np.ndarray) -> tuple[float, ...]:
+    lambdas = block.units.copy()
+    lambdas[lambdas > 0] *= found
+    return tuple(lambdas.tolist()) if lambdas.any() else ()
 
 
 def _block(name: str, system: System, b: Builder, space: Space, sign: int, flow: tuple[int, ...] = ()) -> _Block:
@@ -120,9 +136,9 @@ def _multipliers(motion: np.ndarray, discrete: bool) -> Iterator[tuple[float, fl
             yield mu, abs(mu) or usual
 
 
-def _solve(solver: highspy.Highs, blocks: list[_Block], n: int) -> tuple[float, np.ndarray, list[tuple[float, ...]]]:
+def _solve(blocks: list[_Block], n: int, deadline: float) -> tuple[float, np.ndarray, list[np.ndarray]]:
     """Minimise the sum of hinge(bound + 1). Every unknown is the difference of two that are not negative, or is one."""
-    rows: list[tuple[np.ndarray, np.ndarray]] = []  # each <= 0, or <= -1 if it is a bound
+    rows: list[tuple[np.ndarray, np.ndarray]] = []  # columns and entries. Each is <= 0, or <= -1 if it is a bound
     limits: list[float] = []
     signed, size = n + 1, 2 * (n + 1) + len(blocks)
     starts = []
@@ -146,18 +162,8 @@ def _solve(solver: highspy.Highs, blocks: list[_Block], n: int) -> tuple[float, 
         limits.append(-1)
     cost = np.zeros(size)
     cost[: 2 * signed], cost[2 * signed : 2 * signed + len(blocks)] = _SPARSITY / np.sqrt(n), 1
-    indices, values = map(np.concatenate, zip(*rows))
-    offsets = np.cumsum([0] + [len(where) for where, _ in rows[:-1]])
-    solver.clearModel()
-    solver.addCols(size, cost, np.zeros(size), np.full(size, np.inf), 0, [], [], [])
-    solver.addRows(len(rows), np.full(len(rows), -np.inf), np.array(limits), len(values), offsets, indices, values)
-    solver.run()
-    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+    x = minimise(cost, rows, limits, deadline)
+    if x is None:
         return float(len(blocks)), np.zeros(signed), []
-    x = np.array(solver.getSolution().col_value).clip(min=0)
-    lambdas = []
-    for block, start in zip(blocks, starts):
-        found = block.units.copy()
-        found[found > 0] *= x[start : start + len(block.rows) - signed]
-        lambdas.append(tuple(found.tolist()) if found.any() else ())
+    lambdas = [x[start : start + len(block.rows) - signed] for block, start in zip(blocks, starts)]
     return float(x[2 * signed : 2 * signed + len(blocks)].sum()), x[:signed] - x[signed : 2 * signed], lambdas

@@ -11,13 +11,15 @@ import numpy as np
 
 from barricert_checker.result import Training
 from barricert_checker.search.layers import Program
-from barricert_checker.simulation.system import System
+from barricert_checker.simulation import System
 from barricert_formats.errors import InputError
 from barricert_formats.model.proof import Descent
 from barricert_trainer.methods.candidate import Candidate
 from barricert_trainer.methods.models import Model
 from barricert_trainer.methods.models.polynomial import scaled_input
 from barricert_trainer.methods.trial import Trial
+
+_PROMISING = 1.0  # nominal seconds
 
 
 class Proposal(Protocol):
@@ -117,6 +119,11 @@ class Attempt(ABC):
         """With so much more work in its first turn."""
         self._allowed += work
         return self
+
+    @property
+    def promising(self) -> bool:
+        """Whether it has a proposal that has not yet taken long."""
+        return self._tried is not None and self._tried[1].work < _PROMISING
 
     @property
     def forecast(self) -> float:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from barricert_checker.simulation.shapes import Shape
-from barricert_checker.simulation.system import System
 from barricert_formats.convert.network_writer import Writer
 from barricert_trainer.methods.attempt import Attempt, Network
+from barricert_trainer.methods.fitting.samples import Sampler
 from barricert_trainer.methods.models.polynomial import write_quadratic
 from barricert_trainer.methods.trial import Trial
 
@@ -44,9 +44,9 @@ class Ellipsoid:
 class Ellipsoids(Attempt):
     """Tries a few shapes around each stable equilibrium, at a few levels."""
 
-    def __init__(self, system: System, rng: np.random.Generator, all_time: bool) -> None:
-        super().__init__(system, all_time)
-        self._rng = rng
+    def __init__(self, sampler: Sampler) -> None:
+        super().__init__(sampler.system, sampler.all_time)
+        self._sampler, self._rng = sampler, sampler.rng
         self._waiting: list[Network] | None = None
 
     def improve(self, deadline: float) -> None:
@@ -56,10 +56,20 @@ class Ellipsoids(Attempt):
         self.alive = bool(self._waiting)
         if self._waiting:
             self.steps += 1
-            self.propose(self._waiting.pop(0), deadline)
+            if self._plausible(network := self._waiting.pop(0)):
+                self.propose(network, deadline)
 
     def learn(self, trial: Trial) -> None:
         """The proposals are fixed beforehand."""
+
+    def _plausible(self, network: Network) -> bool:
+        """Whether the flow points inward at some points of the ellipsoid, which take far less time than its cells."""
+        sampler, model, matrix = self._sampler, network.model, network.weights
+        u = self._rng.normal(size=(min(_SAMPLES, 10**6 // matrix.size), len(matrix)))
+        u = np.linalg.solve(np.linalg.cholesky(matrix).T, u.T / np.linalg.norm(u, axis=1)).T
+        z = u + getattr(model, "center", 0)
+        self.work += 2e-3
+        return bool((sampler.measure(model, matrix, sampler.moving(z[(abs(z) < 1).all(1)]))[1] <= 0).all())
 
     def _networks(self) -> list[Network]:
         system, found = self.system, []
@@ -70,7 +80,7 @@ class Ellipsoids(Attempt):
             energy = self._energy(rest, slopes, shapes[0]) if shapes else []
             for matrix in energy + shapes:
                 top = max(self._extreme(shape, center, matrix, 1) for shape in system.initial)
-                bottom = min(-self._extreme(shape, center, matrix, -1) for shape in system.unsafe)
+                bottom = min((-self._extreme(shape, center, matrix, -1) for shape in system.unsafe), default=np.inf)
                 if self.all_time:  # an ellipsoid that stays off the faces needs nothing of the flow there
                     inner = ((1 - abs(center)) ** 2 / np.linalg.inv(matrix).diagonal()).min()
                     bottom = min(bottom, inner) if inner > top else bottom

@@ -1,17 +1,16 @@
 """Starting from an old barrier: first as it is, and then from its weights."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from math import comb
 from typing import Any
 
 import numpy as np
 
-from barricert_checker.search.layers import Program, compile_graph
-from barricert_checker.simulation.system import System
+from barricert_checker.search.layers import compile_graph
+from barricert_checker.simulation import System
 from barricert_formats.onnx import parse_network
 from barricert_formats.onnx.protobuf import messages
-from barricert_trainer.methods.attempt import Attempt
+from barricert_trainer.methods.attempt import Attempt, Stored
 from barricert_trainer.methods.fitting.refinement import Refinement
 from barricert_trainer.methods.fitting.samples import Sampler, Slack
 from barricert_trainer.methods.models.perceptron import Perceptron
@@ -23,23 +22,8 @@ _MOST_FEATURES = 600
 _ACTIVATIONS = {"Tanh": "tanh", "Sigmoid": "sigmoid", "Sin": "sin", "Relu": "relu", "Log": "softplus", "Mul": "square"}
 
 
-@dataclass(frozen=True)
-class _Stored:
-    """A barrier that exists only as a file."""
-
-    data: bytes
-    program: Program
-    name: str
-
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        return self.program.values(x)[:, 0]
-
-    def onnx(self) -> bytes:
-        return self.data
-
-
 class _Unchanged(Attempt):
-    def __init__(self, system: System, all_time: bool, old: _Stored) -> None:
+    def __init__(self, system: System, all_time: bool, old: Stored) -> None:
         super().__init__(system, all_time)
         self._old = old
 
@@ -50,38 +34,46 @@ class _Unchanged(Attempt):
         self.alive = False
 
 
-def repairs(start: bytes, sampler: Callable[[], Sampler], shape: Perceptron | None) -> Iterator[Attempt]:
-    """With a `shape`, only a barrier of that shape is of use."""
+def repairs(start: bytes, sampler: Callable[..., Sampler], shape: Perceptron | None) -> Iterator[Attempt]:
+    """With a `shape`, only a barrier of that shape is of use. Modes that shared a column go on sharing it."""
     first = sampler()
-    system, network = first.system, parse_network(start, "the old barrier")
-    program = compile_graph(network.graph, network.outputs, network.inputs)
+    system, network, modes = first.system, parse_network(start, "the old barrier"), first.sites.modes
+    outputs = (network.outputs * modes)[:modes]
+    distinct = list(dict.fromkeys(outputs))
     z = first.rng.uniform(-1, 1, (4 * _MOST_FEATURES, first.states))
-    values = program.values(first.unscaled(z))[:, 0]
+    values = compile_graph(network.graph, distinct, first.states).values(first.unscaled(z))
     own = messages().ModelProto.FromString(start).producer_name == "barricert"
-    recovered = (_perceptron(start, system, z, values) if own else None) or _polynomial(z, values)
+    recovered = _perceptron(start, system, z, values) if own and len(distinct) == 1 else None
+    recovered = recovered or _polynomial(z, values)
     if shape is not None and (recovered is None or recovered[0] != shape):
         return
-    if own:  # another tool's file need not have the form that a certificate promises
-        name = recovered[0].name if recovered and _matches(recovered[0], recovered[1], z, values) else "old barrier"
-        yield _Unchanged(system, first.all_time, _Stored(start, program, name))
+    # Another tool's file need not have the form that a certificate promises.
+    if own and (network.inputs, len(network.outputs)) == (first.states, modes):
+        name = recovered[0].name if recovered and _matches(*recovered, z, values) else "old barrier"
+        yield _Unchanged(
+            system, first.all_time, Stored(start, compile_graph(network.graph, outputs, first.states), name)
+        )
     if recovered is not None:
-        yield Refinement(sampler(), recovered[0], _SLACKS, recovered[1])
+        yield Refinement(sampler(tuple(map(distinct.index, outputs))), recovered[0], _SLACKS, recovered[1])
 
 
 def _matches(model: Perceptron | Polynomial, weights: np.ndarray, z: np.ndarray, values: np.ndarray) -> bool:
-    return bool(abs(model.values(weights, z) - values).max() <= 1e-6 * abs(values).max())
+    found = np.array([model.values(column, z) for column in weights.reshape(values.shape[1], -1)]).T
+    return bool(abs(found - values).max() <= 1e-6 * abs(values).max())
 
 
 def _polynomial(z: np.ndarray, values: np.ndarray) -> tuple[Polynomial, np.ndarray] | None:
     """The polynomial of least degree that has these values, or else the nearest one of modest size."""
     n, nearest = z.shape[1], None
-    z, values = z[np.isfinite(values)], values[np.isfinite(values)]
+    z, values = (rows[np.isfinite(values).all(1)] for rows in (z, values))
     for degree in range(1, 21):
         size = comb(n + degree, n)
         if size > min(_MOST_FEATURES, len(z) // 2):
             break
         model = Polynomial(total_degree(n, degree))
-        weights = np.linalg.lstsq(model.features(z[: 4 * size + 50]).T, values[: 4 * size + 50], rcond=None)[0]
+        weights = np.linalg.lstsq(model.features(z[: 4 * size + 50]).T, values[: 4 * size + 50], rcond=None)[
+            0
+        ].T.ravel()
         if _matches(model, weights, z, values):
             return model, weights
         nearest = (model, weights) if size <= 50 else nearest

@@ -12,7 +12,7 @@ from math import inf
 from time import monotonic
 
 from barricert_checker.proving import starts_inside
-from barricert_checker.simulation.system import System
+from barricert_checker.simulation import System
 from barricert_trainer.methods.affine import affine_barrier
 from barricert_trainer.methods.attempt import Attempt
 from barricert_trainer.methods.candidate import Candidate, Request
@@ -71,10 +71,12 @@ def in_turns(waiting: Iterator[Attempt], request: Request, budget: float = inf) 
 def _take_turns(queue: deque[Attempt], turn: float, deadline: float, executor: Executor | None) -> Iterator[Attempt]:
     """Empty the queue, and yield each attempt as it is after its turn.
 
-    Of the proposals that have outlasted many cells, one is enough. The one with least work ahead gets longer turns.
+    Of the proposals that have outlasted many cells, one is enough. The one with least work ahead gets longer turns,
+    and until that is known, the first does.
     """
-    leader = min(queue, key=lambda attempt: attempt.forecast)
-    turns = [turn * (_LEAD if attempt is leader and attempt.forecast < inf else 1) for attempt in queue]
+    leader = min(queue, key=lambda attempt: (attempt.forecast, not attempt.promising))
+    lead = _LEAD if leader.forecast < inf else _LEAD / 2 if leader.promising else 1
+    turns = [turn * (lead if attempt is leader else 1) for attempt in queue]
     if executor is None or len(queue) < 2:
         for turn in turns:
             yield queue.popleft().run(turn, deadline - monotonic())

@@ -4,8 +4,9 @@ from time import monotonic
 
 import numpy as np
 
+from barricert_trainer.methods.fitting.rows import rows_of
 from barricert_trainer.methods.fitting.samples import MOVING, Sampler, Samples, Slack, joined
-from barricert_trainer.methods.models.polynomial import Polynomial
+from barricert_trainer.methods.models import Linear
 
 MET = -0.5  # the largest residual at which a sample counts as met
 _MOST_DECAY, _LEAST_DECAY = 0.03, 1e-11
@@ -18,35 +19,32 @@ class LastLayer:
     With the fourth power many samples have a small say, and Newton's method takes half the steps that a square needs.
     """
 
-    def __init__(self, model: Polynomial, sampler: Sampler, samples: Samples) -> None:
+    def __init__(self, model: Linear, sampler: Sampler, samples: Samples) -> None:
         self.model, self._sampler = model, sampler
-        self._costs = model.powers.sum(1).clip(min=1) ** 2.0  # a smooth barrier takes fewer cells
-        self.samples = samples
-        self._values, self._changes = self._rows(samples)
-        self.weights = np.zeros(model.size)
+        self._costs = np.tile(model.costs, sampler.sites.width)
+        self.samples, self._rows = samples, rows_of(model, sampler, samples)
         self.steps, self.work, self.loss = 0, 0.0, np.inf
-        self._decay = _MOST_DECAY
+        self.restart()
 
     def add(self, samples: Samples) -> None:
-        values, changes = self._rows(samples)
         self.samples = joined([self.samples, samples])
-        self._values, self._changes = np.vstack([self._values, values]), np.vstack([self._changes, changes])
+        self._rows += rows_of(self.model, self._sampler, samples)
 
     def keep(self, which: np.ndarray) -> None:
-        self.samples, self._values, self._changes = self.samples[which], self._values[which], self._changes[which]
+        self.samples, self._rows = self.samples[which], self._rows[which]
 
     def measure(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._values @ self.weights, self._changes @ self.weights
+        return self._rows.times(self.weights)
 
-    def separates(self, deadline: float) -> bool:
-        """Whether the model can tell the initial set from the unsafe set at all."""
+    def separator(self, deadline: float) -> np.ndarray | None:
+        """Weights that tell the samples inside from those outside, whatever the flow does, if there are any."""
         alone = LastLayer(self.model, self._sampler, self.samples[self.samples.kind != MOVING])
         met = alone.fit(Slack(0), deadline)
         self.work += alone.work
-        return met
+        return alone.weights if met else None
 
     def restart(self) -> None:
-        self.weights, self._decay = np.zeros(self.model.size), _MOST_DECAY
+        self.weights, self._decay = np.zeros(len(self._costs)), _MOST_DECAY
 
     def fit(self, slack: Slack, deadline: float) -> bool:
         """Whether all samples are met in the end."""
@@ -73,18 +71,15 @@ class LastLayer:
             excess = changes + share * values + _REACH
             (active,) = (excess > 0).nonzero()
             over = excess[active]
-            rows = (self._changes[active] + share[active, None] * self._values[active]) * over[:, None]
-            gradient = over**2 @ rows + decay * self.weights
-            hessian = rows.T @ rows * 3
-            hessian.flat[:: size + 1] += decay + 1e-15 * hessian.trace()
-            step = -np.linalg.solve(hessian, gradient)
+            step, gradient = self._rows.newton_step(active, share[active], over, decay, self.weights)
             self.loss = float(over**2 @ over**2) / 2
             self.steps += 1
-            self.work += 1.2e-4 + 1.5e-9 * size * (len(excess) + len(active) * (4 + size / 20) + size * size / 25)
+            self.work += 1.2e-4 + 1.5e-9 * size * (len(excess) + len(active) * (4 + size / 20) + size * len(step) / 25)
+            self.work += 6e-5 * (self._sampler.sites.width - 1)
             objective = self.loss + decay @ self.weights**2
             if -gradient @ step < 0.02 * objective or monotonic() > deadline:
                 break
-            more_values, more_changes = self._values @ step, self._changes @ step
+            more_values, more_changes = self._rows.times(step)
             slopes = more_changes + share * more_values
             # No one sample may cost more than the whole objective does now.
             longest = 1 / max((slopes / ((2 * objective) ** 0.25 - excess + 1e-9)).max(), 1)
@@ -92,14 +87,6 @@ class LastLayer:
             self.weights = self.weights + length * step
             values, changes = values + length * more_values, changes + length * more_changes
         return float((changes + np.where(values > 0, above, below) * values).max(initial=-1))
-
-    def _rows(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
-        if self._sampler.discrete:
-            values = self.model.features(samples.z)
-            changes = (self.model.features(self._sampler.successors(samples)) - values) / samples.speed
-        else:
-            values, changes = self.model.feature_rates(samples.z, samples.v)
-        return np.ascontiguousarray(values.T), np.ascontiguousarray(changes.T)
 
 
 def _line_search(excess: np.ndarray, slopes: np.ndarray, length: float, tilt: float, bend: float) -> float:

@@ -76,8 +76,9 @@ class AllLayers:
         return bool(excess.max(initial=0) <= MET + 1)
 
     def _jacobian(self, samples: Samples, share: np.ndarray) -> np.ndarray:
-        if not self._sampler.discrete:
-            return self.model.jacobian(self.weights, samples.z, samples.v, share)
-        still, rate = 0 * samples.v, 1 / samples.speed
-        after = self.model.jacobian(self.weights, self._sampler.successors(samples), still, rate)
-        return after + self.model.jacobian(self.weights, samples.z, still, share - rate)
+        stepping = self._sampler.stepping(samples)
+        rate = stepping / samples.speed
+        rows = self.model.jacobian(self.weights, samples.z, samples.v * ~stepping[:, None], share - rate)
+        if stepping.any():
+            rows += self.model.jacobian(self.weights, self._sampler.successors(samples), 0 * samples.v, rate)
+        return rows

@@ -5,44 +5,60 @@ from collections.abc import Sequence
 import numpy as np
 
 from barricert_checker.kernel.claims.obligation import Wish
-from barricert_trainer.methods.attempt import Attempt, Network
+from barricert_trainer.methods.attempt import Attempt, Network, Proposal
 from barricert_trainer.methods.fitting.convex import LastLayer
 from barricert_trainer.methods.fitting.marquardt import AllLayers
 from barricert_trainer.methods.fitting.probing import probe
 from barricert_trainer.methods.fitting.run_samples import WORK, run_samples
-from barricert_trainer.methods.fitting.samples import INSIDE, MOVING, OUTSIDE, Sampler, Samples, Slack, joined
+from barricert_trainer.methods.fitting.samples import INSIDE, OUTSIDE, Sampler, Samples, Slack, joined
+from barricert_trainer.methods.formulas.shortening import MOST_TERMS, shortened
+from barricert_trainer.methods.models.focused import Focused
 from barricert_trainer.methods.models.perceptron import Perceptron
 from barricert_trainer.methods.models.polynomial import Polynomial
+from barricert_trainer.methods.models.terms import Terms
 from barricert_trainer.methods.trial import Trial, Violations
 
+_DEEPEST = 8  # generations of the search for failing samples
 _GUIDED_SIZE = 14  # weights. A smaller model fails or succeeds in less time than a simulation takes
 
 
 class Refinement(Attempt):
-    """Takes the next of its slacks whenever the samples cannot be met, and gives up after the last."""
+    """Takes the next of its slacks whenever the samples cannot be met, and gives up after the last.
+
+    With `runs`, the states of simulated runs, each ramp that is not convex starts from a barrier that just holds them.
+    """
 
     def __init__(
-        self, sampler: Sampler, model: Polynomial | Perceptron, slacks: Sequence[Slack], start: np.ndarray | None = None
+        self,
+        sampler: Sampler,
+        model: Polynomial | Terms | Perceptron,
+        slacks: Sequence[Slack],
+        start: np.ndarray | None = None,
+        runs: Samples | None = None,
     ) -> None:
         super().__init__(sampler.system, sampler.all_time)
         self._sampler, self._model, self._slacks, self._start = sampler, model, list(slacks), start
         self._batch = min(24 + 2 * sampler.states + model.size // 2, 400)
+        self._batch = max(self._batch * sampler.sites.width, 8 * sampler.sites.modes)
         self._fitter: LastLayer | AllLayers | None = None
-        self._rounds, self._separable, self._guided = 0, False, False
+        self._rounds, self._separable, self._guided = 0, False, runs is not None
+        self._runs, self._fresh = runs, True
 
     @property
     def network(self) -> Network:
-        return Network(self.system, self._model, self._fit.weights)
+        return Network(self.system, self._model, self._fit.weights, self._sampler.sites.columns.tolist())
 
     @property
     def _fit(self) -> LastLayer | AllLayers:
         if self._fitter is None:
             model, sampler = self._model, self._sampler
             samples = sampler.draw(8 * self._batch, 2 * self._batch)
+            if self._runs is not None:
+                samples = joined([samples, self._runs[sampler.rng.permutation(len(self._runs))[: 3 * self._batch]]])
             self._fitter = (
-                LastLayer(model, sampler, samples)
-                if isinstance(model, Polynomial)
-                else AllLayers(model, sampler, samples)
+                AllLayers(model, sampler, samples)
+                if isinstance(model, Perceptron)
+                else LastLayer(model, sampler, samples)
             )
             self._fitter.weights = self._fitter.weights if self._start is None else self._start
         return self._fitter
@@ -50,35 +66,45 @@ class Refinement(Attempt):
     def improve(self, deadline: float) -> None:
         fitter, slack = self._fit, self._slacks[0]
         before = fitter.work
-        met = fitter.fit(slack, deadline)
+        if self._fresh and slack.kappa and self._runs is not None and isinstance(fitter, LastLayer):
+            separator = fitter.separator(deadline)
+            fitter.weights = fitter.weights if separator is None else separator
+        met, self._fresh = fitter.fit(slack, deadline), False
         self.work, self.steps = self.work + fitter.work - before, fitter.steps
         if not met:
             if not self._guided and self._model.size >= _GUIDED_SIZE:
                 self._guided, self.work = True, self.work + WORK
                 fitter.add(run_samples(self._sampler, 3 * self._batch))
             if isinstance(fitter, LastLayer) and not self._rounds and not self._separable:
-                self._separable = fitter.separates(deadline)
+                self._separable = fitter.separator(deadline) is not None
                 self._slacks = self._slacks if self._separable else self._slacks[:1]
             self._move_on()
             return
         self._rounds += 1
-        depth = min((self._sampler.states - 1) // 2 + self._rounds // 3, 8)
-        found, residuals = probe(self._sampler, self._model, fitter.weights, slack, fitter.samples, self._batch, depth)
-        points = len(fitter.samples) + self._batch * (12 + 4 * depth)
-        self.work += 4e-4 * (1 + depth) + points * (
-            5e-7 + 1e-8 * self._model.size + 2e-8 * len(self.system.problem.graph)
-        )
-        self._add(found)
-        if residuals.max(initial=-1) < 0:
-            self.propose(self.network, deadline)
+        n = self._sampler.states
+        depths = [min((n - 1) // 2 + self._rounds // 3, _DEEPEST), *[_DEEPEST] * (n >= 3)]  # cells are dearer still
+        if all(self._passes(depth) for depth in depths):
+            self.propose(self._proposal(), deadline)
 
     def learn(self, trial: Trial) -> None:
         if trial.violations:
-            self._add(joined([self._samples(found) for found in trial.violations]))
+            self._add(
+                joined([self._fit.samples[:0], *[part for found in trial.violations for part in self._samples(found)]])
+            )
         elif isinstance(self._model, Perceptron):  # it meets its samples, so more slack would not move it
             self.alive = False
         else:
             self._move_on()
+
+    def _passes(self, depth: int) -> bool:
+        """Whether no failing sample is found. Those that come near are added."""
+        sampler, fitter, model = self._sampler, self._fit, self._model
+        found, residuals = probe(sampler, model, fitter.weights, self._slacks[0], fitter.samples, self._batch, depth)
+        points, nodes = len(fitter.samples) + self._batch * (12 + 4 * depth), len(self.system.problem.graph)
+        self.work += 8e-4 * (1 + depth) * len(sampler.sites.shapes)
+        self.work += points * (5e-7 + 1e-8 * model.size + 2e-8 * nodes / sampler.sites.modes)
+        self._add(found)
+        return bool(residuals.max(initial=-1) < 0)
 
     def _move_on(self) -> None:
         last = self._slacks.pop(0)
@@ -87,6 +113,7 @@ class Refinement(Attempt):
             self.note(self.network)
         elif self._slacks[0].kappa <= last.kappa:
             self._fit.restart()
+            self._fresh = True
 
     def _add(self, samples: Samples) -> None:
         """Past a limit, the samples that are met most easily make room."""
@@ -97,11 +124,19 @@ class Refinement(Attempt):
             fitter.keep((residuals >= np.median(residuals)) | (self._sampler.rng.random(len(values)) < 0.3))
         fitter.add(samples)
 
-    def _samples(self, found: Violations) -> Samples:
-        sampler, system = self._sampler, self.system
-        z = sampler.scaled(found.states)
-        kind = {Wish.BELOW: INSIDE, Wish.INWARD: MOVING}.get(found.condition.wish, OUTSIDE)
-        if kind != MOVING:
-            return sampler.signed(kind, z)
-        reach = np.maximum(system.disturbance_high - system.disturbance_center, 1e-300)
-        return sampler.moving(z, ((found.disturbances - system.disturbance_center) / reach).clip(-1, 1))
+    def _proposal(self) -> Proposal:
+        model, sampler, fitter = self._model, self._sampler, self._fit
+        if isinstance(model, Perceptron | Focused) or model.size > MOST_TERMS or sampler.sites.width > 1:
+            return self.network
+        self.work += 2e-3
+        return shortened(model, fitter.weights, sampler, fitter.samples, self._slacks[0])
+
+    def _samples(self, found: Violations) -> list[Samples]:
+        sampler, wish = self._sampler, found.condition.wish
+        z, sites = sampler.scaled(found.states), sampler.sites
+        if wish is Wish.INWARD:
+            return [sampler.moving(z, sites.shares(found.disturbances), found.mode, sure=True)]
+        if wish is Wish.CARRIED:
+            jumps = sites.between(found.mode, found.target)
+            return [sampler.moving(z, sites.shares(found.disturbances), site, len(jumps) == 1) for site in jumps]
+        return [sampler.signed(INSIDE if wish is Wish.BELOW else OUTSIDE, z, found.mode)]

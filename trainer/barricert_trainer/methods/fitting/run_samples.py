@@ -1,23 +1,45 @@
 """Simulated states whose sign any barrier must respect. They keep the zero level from slipping between samples."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from barricert_checker.simulation.trajectories import advance
+from barricert_checker.simulation import Shape, advance
 from barricert_trainer.methods.fitting.samples import INSIDE, OUTSIDE, Sampler, Samples, joined
 
 WORK = 0.03  # nominal seconds
+_STARTS = 48
+_FLIPS = 0.2  # the most likely that a disturbance is to change at a step
 
 
 def run_samples(sampler: Sampler, count: int) -> Samples:
     """Up to so many states that the initial set reaches, and as many that reach the unsafe set."""
-    system, rng, parts = sampler.system, sampler.rng, []
-    for kind, shapes in ((INSIDE, system.initial), (OUTSIDE, system.unsafe)):
-        points = [np.vstack([shape.sample(rng, max(48 // len(shapes), 2)) for shape in shapes])]
-        if len(points[0]) and (kind == INSIDE or not sampler.discrete):
-            pushes = system.sample_disturbances(rng, len(points[0]))
-            for steps in advance(system, points[0], pushes, steps=60, stride=0.15, backward=kind == OUTSIDE):
-                points.append(steps.end[steps.outside <= 0])
-        parts.append(sampler.signed(kind, sampler.scaled(rng.permutation(np.vstack(points))[:count])))
+    parts = [reached(sampler, INSIDE, sampler.sites.initial), reached(sampler, OUTSIDE, sampler.sites.unsafe)]
+    return joined([part[sampler.rng.permutation(len(part))[:count]] for part in parts])
+
+
+def reached(sampler: Sampler, kind: int, sets: Sequence[Sequence[Shape]], steps: int = 60) -> Samples:
+    """The states of runs from each mode's sets: forwards from those inside, and backwards from those outside."""
+    system, rng, each = sampler.system, sampler.rng, max(_STARTS // max(sum(map(len, sets)), 1), 2)
+    parts = [sampler.signed(kind, np.empty((0, sampler.states)))]
+    for mode, shapes in enumerate(sets):
+        parts += [
+            sampler.signed(kind, sampler.scaled(sampler.sites.sample(shape, rng, each)), mode) for shape in shapes
+        ]
+    starts = joined(parts)
+    if not len(starts) or (kind == OUTSIDE and (sampler.discrete or system.problem.clock)):
+        return starts
+    pushes, flips = system.sample_disturbances(rng, len(starts)), rng.uniform(-_FLIPS, _FLIPS, (len(starts), 1))
+
+    def policy(index: np.ndarray, time: np.ndarray, x: np.ndarray) -> np.ndarray:
+        flipped = rng.random(pushes.shape) < flips
+        pushes[flipped] = (2 * system.disturbance_center - pushes)[flipped]
+        return pushes[index]
+
+    x, chosen = sampler.unscaled(starts.z), policy if pushes.size else None
+    for taken in advance(system, x, chosen, modes=starts.site, steps=steps, stride=0.15, backward=kind == OUTSIDE):
+        taken = taken[taken.outside <= 0]
+        parts.append(sampler.signed(kind, sampler.scaled(taken.end), taken.mode))
     return joined(parts)
 
 

@@ -6,8 +6,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from barricert_checker.simulation.system import System
+from barricert_checker.simulation import System
 from barricert_formats.convert.network_writer import Writer
+from barricert_trainer.methods.models import weighed
 
 
 class Polynomial:
@@ -16,6 +17,7 @@ class Polynomial:
     def __init__(self, powers: np.ndarray) -> None:
         self.powers, self.size = powers, len(powers)
         self.states, self.degree = powers.shape[1], int(powers.sum(1).max())
+        self.costs = powers.sum(1).clip(min=1) ** 2.0
         # Each feature is a product of rows of the table T_0, T_1(z_1), ..., T_1(z_n), T_2(z_1), ...
         rows = np.where(powers > 0, (powers - 1) * self.states + np.arange(1, self.states + 1), 0)
         self._factors = -np.sort(-rows, axis=1)[:, : max(int((powers > 0).sum(1).max()), 1)].T
@@ -43,10 +45,13 @@ class Polynomial:
         return product, change
 
     def values(self, weights: np.ndarray, z: np.ndarray) -> np.ndarray:
-        return np.concatenate([weights @ self.features(z[part]) for part in self._batches(len(z))])
+        return np.concatenate([weighed(weights, self.features(z[part]), part) for part in self._batches(len(z))])
 
     def rates(self, weights: np.ndarray, z: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        parts = [[weights @ rows for rows in self.feature_rates(z[part], v[part])] for part in self._batches(len(z))]
+        parts = [
+            [weighed(weights, rows, part) for rows in self.feature_rates(z[part], v[part])]
+            for part in self._batches(len(z))
+        ]
         values, rates = np.hstack(parts)
         return values, rates
 
