@@ -46,4 +46,5 @@ def landings(stages: Sequence[Stage]) -> Iterator[Obligation]:
     for label, jump, source, _, space in jumps(stages):
         for face in source.faces():
             if (after := source.at(face.level, jump.reset)) != face.level:
-                yield source.oblige(f"boundary[{face.label}, jump {label}]", LANDS, space, after)
+                made = source.oblige(f"boundary[{face.label}, jump {label}]", LANDS, space, after)
+                yield replace(made, motion=jump.reset)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from barricert_checker.kernel.claims.claim import Claim
-from barricert_checker.kernel.claims.obligation import Obligation
+from barricert_checker.kernel.claims.obligation import Obligation, Wish
 from barricert_checker.search.enclosing import enclose
 from barricert_checker.search.forms import Forms, basis
 from barricert_checker.search.layers import compile_graph
@@ -16,18 +16,22 @@ from barricert_formats.model.graph import Input, Network
 
 _CAP = 8.0  # of the multiplier of B. It keeps the loss continuous, and gives every cell a gradient
 _FIRST_CELLS = 24
-_SIGNS = {"initial": 1.0, "unsafe": -1.0}
+_SIGNS = {Wish.BELOW: 1.0, Wish.ABOVE: -1.0}
 
 
 @dataclass(frozen=True)
 class Batch:
-    """On each cell the loss bounds  given + sign B + dB/dt + mu B - sum lambda_i constraint_i.  Cells are last."""
+    """On each cell the loss bounds  given + sign B + dB/dt + mu B - sum lambda_i constraint_i.  Cells are last.
+
+    For a step or a jump, dB/dt stands for  rate (B(after) - B).
+    """
 
     states: Forms  # scaled
-    motion: Forms  # scaled, and over `speed`. In discrete time the next state, not over it
+    velocity: Forms  # scaled, and at unit speed
+    after: Forms  # scaled
     given: Forms
     constraints: Forms
-    speed: np.ndarray
+    rate: np.ndarray
     sign: np.ndarray
     least_mu: np.ndarray
     most_mu: np.ndarray
@@ -39,16 +43,16 @@ class Patch:
     """One obligation's cells."""
 
     def __init__(self, system: System, claim: Claim, obligation: Obligation) -> None:
-        self._system, self._condition, self._discrete = system, obligation.condition.name, claim.problem.discrete
-        b, n = claim.builder, len(system.center)
-        # The obligations of the flow and the boundary list B as their first constraint of its kind.
-        level = self._condition == "flow" and not self._discrete
-        below = not level and self._condition not in _SIGNS
-        equalities = obligation.equalities[level:]
-        constraints = (*obligation.inequalities[below:], *equalities, *[b.scale(-1, h) for h in equalities])
-        still = obligation.states if self._discrete else (b.constant(0),) * n
-        motion = claim.problem.flow if self._condition == "flow" else still
-        given = obligation.goal if self._condition == "boundary" else b.constant(0)
+        b, wish, moves = claim.builder, obligation.condition.wish, bool(obligation.motion)
+        self._system, self._sign = system, 0.0 if moves else _SIGNS[wish]
+        self._steps = wish is Wish.CARRIED or (wish is Wish.INWARD and claim.time.STEPS)
+        self._flows = wish is Wish.INWARD and not self._steps
+        # An obligation about motion lists B as its first constraint of its kind.
+        equalities = obligation.equalities[self._flows :]
+        inequalities = obligation.inequalities[moves and not self._flows :]
+        constraints = (*inequalities, *equalities, *[b.scale(-1, h) for h in equalities])
+        motion = obligation.motion if self._steps or self._flows else obligation.states
+        given = obligation.goal if moves and wish is Wish.ABOVE else b.constant(0)
         low, high = float_bounds(claim.graph, obligation.bounds)
         self._program = compile_graph(claim.graph, (*obligation.states, *motion, given, *constraints), len(low))
         self._root, self.constraints, self.variables = (low[None], high[None]), len(constraints), len(low)
@@ -87,21 +91,20 @@ class Patch:
         forms = Forms(terms, *[np.pad(np.where(known, part[:, kept], 0), (rows, (0, 0))) for part in forms[1:]])
         center, radius = system.center[:, None], system.radius[:, None]
         states = _scaled(forms.pick(slice(n)), center, radius)
-        motion = _scaled(forms.pick(slice(n, 2 * n)), center * self._discrete, radius)
-        moved = abs(motion.terms - self._discrete * states.terms).sum(1) + motion.error
-        speed = np.linalg.norm(moved, axis=0)
+        motion = _scaled(forms.pick(slice(n, 2 * n)), center * (not self._flows), radius)
+        speed = np.linalg.norm(abs(motion.terms - (not self._flows) * states.terms).sum(1) + motion.error, axis=0)
         speed += 0.1 * np.median(speed) if speed.any() else 1
         given, ones = forms.pick(slice(2 * n, 2 * n + 1)), np.ones(len(speed))
-        most_mu = (self._condition == "flow") * np.minimum(_CAP, 1 / speed if self._discrete else _CAP * ones)
         return Batch(
             states,
-            motion if self._discrete else _scaled(motion, 0, speed[None]),
+            _scaled(motion, 0, speed[None] if self._flows else np.full((1, 1), np.inf)),
+            motion if self._steps else states,
             _scaled(given, 0, np.maximum(-given.low, given.high) + 1e-300),
             forms.pick(slice(2 * n + 1, None)),
-            speed,
-            _SIGNS.get(self._condition, 0) * ones,
-            -_CAP * (self._condition not in _SIGNS) * ones,
-            most_mu,
+            self._steps / speed,
+            self._sign * ones,
+            -_CAP * (not self._sign) * ones,
+            np.minimum(_CAP, 1 / speed) if self._steps else self._flows * _CAP * ones,
             np.full(len(speed), owner),
             known[: 2 * n + 1].all(0),
         )
@@ -111,7 +114,7 @@ def patches(system: System, all_time: bool) -> list[Patch]:
     """The obligations' sets and flows are the same for any barrier, so the first state stands in for one."""
     claim = Claim(system.problem, Network((Input(0),), len(system.center), (0,), ""))
     obligations = claim.safety + (claim.confinement if all_time else ())
-    return [Patch(system, claim, part) for part in obligations if part.condition.name not in ("defined", "inside")]
+    return [Patch(system, claim, part) for part in obligations if part.condition.wish is not Wish.NOTHING]
 
 
 def gathered(parts: list[Patch]) -> Batch:

@@ -9,45 +9,55 @@ from barricert_checker.search.multipliers import best_multiple
 from barricert_trainer.methods.descent.cells import Batch
 from barricert_trainer.methods.models.perceptron import Perceptron
 
+_VALUES = {name: getattr(torch, name) for name in ("tanh", "sigmoid", "sin", "square", "relu")}
+_VALUES["softplus"] = torch.nn.functional.softplus
 
-def bounds(model: Perceptron, weights: Tensor, batch: Batch, discrete: bool) -> tuple[Tensor, np.ndarray]:
+
+def bounds(model: Perceptron, weights: Tensor, batch: Batch, probes: Tensor) -> tuple[Tensor, np.ndarray]:
     """The bounds, and how much of each is the enclosure's error and would shrink with the cell.
 
-    The unit is the spread of B over the cells. Otherwise the quickest way to a small loss is a constant B.
+    The unit is the spread of B over the probes, which are fixed points. Otherwise the quickest way to a small loss is a constant B.
     """
     monomials = basis(batch.states.terms.shape[1] - 1, 1)
     layers = model.layers(weights)
-    barrier, slopes = _forward(model, layers, monomials, _tensors(batch.states), with_slopes=not discrete)
-    if discrete:
-        after, _ = _forward(model, layers, monomials, _tensors(batch.motion), with_slopes=False)
-        rate = torch.from_numpy((batch.most_mu > 0) / batch.speed)
-        terms, error = rate * after.terms[0], rate * after.error[0]
-    else:
-        products = multiply(torch, monomials, _gradient(layers, slopes, monomials), _tensors(batch.motion))
-        rate, terms, error = torch.zeros(()), products.terms.sum(0), products.error.sum(0)
-    terms, error = terms + torch.from_numpy(batch.given.terms[0]), error + torch.from_numpy(batch.given.error[0])
-    fixed = batch.sign - rate.numpy()
-    mu, extra_terms, extra_error = _multipliers(batch, terms, barrier, fixed)
-    share = torch.from_numpy(fixed + mu)
-    terms = terms + share * barrier.terms[0] + torch.from_numpy(extra_terms)
-    error = error + abs(share) * barrier.error[0] + torch.from_numpy(extra_error)
-    spread = barrier.terms[0, 0].std() + 1e-9
+    flows = bool(batch.velocity.terms.any())
+    barrier, slopes = _forward(model, layers, monomials, _tensors(batch.states), with_slopes=flows)
+    terms, error = torch.from_numpy(batch.given.terms[0]), torch.from_numpy(batch.given.error[0])
+    if batch.rate.any():
+        after, rate = _forward(model, layers, monomials, _tensors(batch.after), False)[0], torch.from_numpy(batch.rate)
+        terms, error = terms + rate * after.terms[0], error + rate * after.error[0]
+    if flows:
+        products = multiply(torch, monomials, _gradient(layers, slopes, monomials), _tensors(batch.velocity))
+        terms, error = terms + products.terms.sum(0), error + products.error.sum(0)
+    level, cost, fixed = barrier.terms[0], barrier.error[0], torch.from_numpy(batch.sign - batch.rate)
+    mu = _best_multiple(terms + fixed * level, level, cost.detach().numpy(), batch.least_mu, batch.most_mu)
+    terms, error = terms + (fixed + mu) * level, error + abs(fixed + mu) * cost
+    for constraint, slack, high in zip(batch.constraints.terms, batch.constraints.error, batch.constraints.high):
+        if (high > 0).any():
+            most, direction = 1e3 * (high > 0) / (abs(constraint).sum(0) + 1e-300), torch.from_numpy(-constraint)
+            weight = _best_multiple(terms, direction, slack, 0 * most, most)
+            terms, error = terms + weight * direction, error + weight * torch.from_numpy(slack)
+    spread = _spread(model, layers, probes)
     return (terms[0] + abs(terms[1:]).sum(0) + error) / spread, (error / spread).detach().numpy()
 
 
-def _multipliers(batch: Batch, goal: Tensor, barrier: Forms, fixed: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The best mu, and the terms and error that the best lambdas add. At their best they need no derivative."""
-    direction, cost = barrier.terms[0].detach().numpy(), barrier.error[0].detach().numpy()
-    terms = goal.detach().numpy() + fixed * direction
-    mu = np.nan_to_num(best_multiple(terms, direction, cost)).clip(batch.least_mu, batch.most_mu)
-    terms = terms + mu * direction
-    extra_terms, extra_error = np.zeros_like(terms), np.zeros_like(mu)
-    for constraint, error, high in zip(batch.constraints.terms, batch.constraints.error, batch.constraints.high):
-        if (high > 0).any():
-            most = 1e3 * (high > 0) / (abs(constraint).sum(0) + 1e-300)
-            weight = np.nan_to_num(best_multiple(terms + extra_terms, -constraint, error)).clip(0, most)
-            extra_terms, extra_error = extra_terms - weight * constraint, extra_error + weight * error
-    return mu, extra_terms, extra_error
+def _spread(model: Perceptron, layers: list[tuple[Tensor, Tensor]], z: Tensor) -> Tensor:
+    for matrix, bias in layers[:-1]:
+        z = _VALUES[model.activation](z @ matrix.T + bias)
+    return (z @ layers[-1][0].T).std() + 1e-9
+
+
+def _best_multiple(terms: Tensor, direction: Tensor, cost: np.ndarray, least: np.ndarray, most: np.ndarray) -> Tensor:
+    """The multiple of the direction that gives the lowest bound. It cancels one term, and moves so as to keep that."""
+    plain, step = terms.detach().numpy(), direction.detach().numpy()
+    best = np.nan_to_num(best_multiple(plain, step, cost)).clip(least, most)
+    if len(plain) == 1:
+        return torch.from_numpy(best)
+    misses = np.nan_to_num(abs(plain[1:] / step[1:] + best), nan=np.inf)
+    cancels = torch.from_numpy(misses.min(0) < 1e-9 * abs(best))
+    which = torch.from_numpy(misses.argmin(0) + 1)[None]
+    ratio = -terms.gather(0, which)[0] / torch.where(cancels, direction.gather(0, which)[0], 1.0)
+    return torch.where(cancels, ratio, torch.from_numpy(best))
 
 
 def _forward(

@@ -1,5 +1,10 @@
-"""Adam on the set-based loss, over a partition that is kept from step to step."""
+"""Descent on the set-based loss, over a partition that is kept from step to step.
 
+Adam finds the barrier's rough shape, and BFGS the exact directions that its last cells need.
+"""
+
+from collections import deque
+from collections.abc import Sequence
 from time import monotonic
 
 import numpy as np
@@ -7,6 +12,7 @@ import torch
 
 from barricert_trainer.methods.adam import Adam
 from barricert_trainer.methods.attempt import Attempt, Network
+from barricert_trainer.methods.descent.bfgs import Bfgs
 from barricert_trainer.methods.descent.cells import gathered, patches
 from barricert_trainer.methods.descent.loss import bounds
 from barricert_trainer.methods.fitting.marquardt import AllLayers
@@ -15,78 +21,110 @@ from barricert_trainer.methods.models.perceptron import Perceptron
 from barricert_trainer.methods.trial import Trial
 from barricert_trainer.options import Options
 
-_MARGIN = 0.05
+_AIM, _LEAST_AIM = 0.05, 5e-5  # how far below zero the steps push each bound, in spreads of B
+_PROBES = 64
 _FLOW_WEIGHT, _EASING = 0.1, 30  # the sets count most, and for so many steps the flow is eased in
+_ROUGH_STEPS = 40
+_LARGEST_BFGS = 2000  # weights
 _STEPS_PER_SPLIT = 5
 _MOST_NUMBERS = 400_000  # in one layer's forms. Past that, the partition starts again
-_PATIENCE = 200  # steps without progress
+_STALL, _PATIENCE = 8, 25  # steps without progress, after which any open cell is cut, and the aim is lowered
 
 
-class Descent(Attempt):
-    def __init__(self, sampler: Sampler, model: Perceptron, options: Options) -> None:
+class Stepping(Attempt):
+    """Starts again with the next of its models whenever it is stuck, unless the epochs are limited."""
+
+    def __init__(self, sampler: Sampler, models: Sequence[Perceptron], options: Options) -> None:
         super().__init__(sampler.system, sampler.all_time)
-        self._sampler, self._model, self._options = sampler, model, options
+        self._sampler, self._models, self._options = sampler, deque(models), options
         self._patches = patches(self.system, self.all_time)
-        self._weights = torch.from_numpy(model.random(sampler.rng)).requires_grad_()
+        self._probes = torch.from_numpy(sampler.rng.uniform(-1, 1, (_PROBES, len(self.system.center))))
+        self._start()
+
+    def _start(self) -> None:
+        self._model = model = self._models[0]
+        self._models.rotate(-1)
+        self._scales, options = model.scales, self._options
+        self._weights = model.random(self._sampler.rng) / self._scales
         rate = options.learning_rate or 0.05 * min(1, 16 / max(model.widths[1:]))
-        self._adam = Adam([self._weights], rate, 0.7 if options.beta1 is None else options.beta1)
-        self._margin = _MARGIN
-        self._record = (np.inf, 0)  # the least loss, and its step
+        self._adam = Adam([torch.from_numpy(self._weights)], rate, 0.7 if options.beta1 is None else options.beta1)
+        self._bfgs = Bfgs(model.size, 4 * rate)
+        self._margin, self._aim = 0.0, _AIM
+        self._age, self._record = 0, (np.inf, 0)  # the steps since the start. The least objective, and its age
 
     @property
     def network(self) -> Network:
-        return Network(self.system, self._model, self._weights.detach().numpy().copy())
+        return Network(self.system, self._model, self._weights * self._scales)
 
     def improve(self, deadline: float) -> None:
-        if self._options.warm_start and not self.work:
-            self._warm_up(deadline)
-        batch, threads = gathered(self._patches), torch.get_num_threads()
+        if self._aim < _LEAST_AIM:
+            self._start()
+            for patch in self._patches:
+                patch.reset()
+        if self._options.warm_start and not self._age:
+            fitter = AllLayers(self._model, self._sampler, self._sampler.draw(600, 150))
+            fitter.fit(Slack(0, 4), deadline)
+            self._weights[:], self.work = fitter.weights / self._scales, self.work + fitter.work
+        threads = torch.get_num_threads()
         torch.set_num_threads(1)
         try:
-            for _ in range(_STEPS_PER_SPLIT):
-                with torch.enable_grad():
-                    bound, error = bounds(self._model, self._weights, batch, self.system.problem.discrete)
-                    excess = (bound + self._margin).clip(min=0) * torch.from_numpy(batch.known)
-                    failing = np.bincount(batch.owner, excess.detach().numpy() > 0).clip(min=1)
-                    emphasis = np.where(batch.sign, 1, _FLOW_WEIGHT * min(self.steps / _EASING, 1))
-                    objective = excess @ torch.from_numpy(emphasis * failing[batch.owner] ** -0.5)
-                loss = float((bound.detach() + self._margin - _MARGIN).clip(min=0).sum()) + (~batch.known).sum()
-                self.first_loss = loss if self.first_loss is None else self.first_loss
-                self.work += 1.5e-3 * len(self._model.widths) + 2e-7 * batch.states.terms[0].size * sum(
-                    self._model.widths
-                )
-                if loss == 0:
-                    self.propose(self.network, deadline)
-                    return
-                self._step(objective, loss)
-                if not self.alive or monotonic() > deadline:
-                    return
+            self._descend(deadline)
         finally:
             torch.set_num_threads(threads)
-        over = excess.detach().numpy()
-        self._split(batch.owner, np.where(batch.known, np.where((over > 0) & (error > 0.3 * over), error, 0), np.inf))
-        if self.steps % 100 == 0:
-            self.note(self.network, loss)
 
     def learn(self, trial: Trial) -> None:
-        self._margin *= 2
+        self._margin = 2 * self._margin + self._aim
 
-    def _warm_up(self, deadline: float) -> None:
-        fitter = AllLayers(self._model, self._sampler, self._sampler.draw(600, 150))
-        fitter.fit(Slack(0, 4), deadline)
-        self.work += fitter.work
-        with torch.no_grad():
-            self._weights.copy_(torch.from_numpy(fitter.weights))
+    def _descend(self, deadline: float) -> None:
+        """A few steps on one partition, which is then cut where that gains most."""
+        batch, emphasis, bound, error = gathered(self._patches), np.zeros(0), np.zeros(0), np.zeros(0)
 
-    def _step(self, objective: torch.Tensor, loss: float) -> None:
-        (gradient,) = torch.autograd.grad(objective, [self._weights])
-        self._adam.step([gradient.nan_to_num(0, 0, 0)])
-        self.steps += 1
-        if objective < 0.9 * self._record[0] or self.steps <= _EASING:
-            self._record = (float(objective.detach()), self.steps)
-        if self.steps == self._options.epochs or self.steps > self._record[1] + _PATIENCE:
-            self.alive = False
+        def objective(weights: np.ndarray) -> tuple[float, np.ndarray]:
+            nonlocal emphasis, bound, error
+            self.work += 2.5e-3 * len(self._model.widths) + 2e-7 * batch.states.terms[0].size * sum(self._model.widths)
+            with torch.enable_grad():
+                free = torch.from_numpy(weights * self._scales).requires_grad_()
+                found, error = bounds(self._model, free, batch, self._probes)
+                bound = np.where(batch.known, found.detach().numpy() + self._margin, np.inf)
+                if not len(emphasis):
+                    failing = np.bincount(batch.owner, bound + self._aim > 0).clip(min=1)[batch.owner]
+                    eased = _FLOW_WEIGHT * min((self._age + 1) / _EASING, 1)
+                    emphasis = np.where(batch.sign, 1, eased) * batch.known / np.sqrt(failing)
+                value = (found + self._margin + self._aim).clip(min=0) @ torch.from_numpy(emphasis)
+                (gradient,) = torch.autograd.grad(value, [free])
+            return value.item(), gradient.nan_to_num(0, 0, 0).numpy() * self._scales
+
+        value, gradient = objective(self._weights)
+        for _ in range(_STEPS_PER_SPLIT):
+            loss = float(bound.clip(0, 1e300)[batch.known].sum() + (~batch.known).sum())
+            self.first_loss = loss if self.first_loss is None else self.first_loss
+            if loss == 0:
+                self.propose(self.network, deadline)
+                return
+            self._count(value, loss)
+            if not self.alive or monotonic() > deadline:
+                return
+            if self._age <= _ROUGH_STEPS or self._model.size > _LARGEST_BFGS:
+                self._adam.step([torch.from_numpy(gradient)])
+                value, gradient = objective(self._weights)
+            elif found := self._bfgs.step(objective, self._weights, value, gradient):
+                self._weights, value, gradient = found
+            else:
+                value, gradient = objective(self._weights)
+        over, stalled = bound + self._aim, self._age > self._record[1] + _STALL
+        gain = np.where((over > 0) & (error > 0.3 * over), error, 0) + stalled * bound.clip(min=0)
+        self._split(batch.owner, np.where(batch.known, gain, np.inf))
+
+    def _count(self, value: float, loss: float) -> None:
+        self.alive = self.steps != self._options.epochs
+        if self.steps % 100 == 0 or not self.alive:
             self.note(self.network, loss)
+        self.steps, self._age = self.steps + self.alive, self._age + 1
+        if value < 0.9 * self._record[0] or self._age <= _EASING:
+            self._record = (value, self._age)
+        elif self._age > self._record[1] + _PATIENCE:
+            self._adam.learning_rate, self._aim = self._adam.learning_rate / 2, self._aim / 5
+            self._record = (self._record[0], self._age)
 
     def _split(self, owner: np.ndarray, gain: np.ndarray) -> None:
         """Cut the cells with most to gain, but no more than a share of all."""
@@ -99,3 +137,6 @@ class Descent(Attempt):
         pull = abs(self._model.layers(self.network.weights)[0][0]).sum(0)
         for number, patch in enumerate(self._patches):
             patch.split(chosen[owner == number], 0.5 + pull / (pull.max() + 1e-300))
+
+
+Descent = lambda sampler, model, options: Stepping(sampler, [model], options)  # noqa: E731

@@ -21,6 +21,7 @@ class AllLayers:
         self.steps, self.work, self.loss = 0, 0.0, np.inf
         self._scales = np.full(model.size, _INNER_COST**-0.5)
         self._scales[-model.widths[-2] - 1 :] = 1
+        self._scales *= model.scales
         self.weights = model.random(sampler.rng)
 
     def add(self, samples: Samples) -> None:

@@ -36,6 +36,7 @@ _ACTIVATIONS: dict[str, Callable[[np.ndarray], Triple]] = {
 class Perceptron:
     widths: tuple[int, ...]  # the states, the hidden layers, and 1
     activation: str
+    gain: float = 1.0  # of the hidden layers' inputs. With a small one, an odd activation is nearly linear
 
     @property
     def name(self) -> str:
@@ -44,6 +45,16 @@ class Perceptron:
     @property
     def size(self) -> int:
         return sum((inputs + 1) * outputs for inputs, outputs in pairwise(self.widths))
+
+    @property
+    def scales(self) -> np.ndarray:
+        """Each weight's natural size. The last layer undoes the gain."""
+        scales = np.ones(self.size)
+        *hidden, last = self.layers(scales)
+        for part in (*[matrix for matrix, _ in hidden[:1]], *[bias for _, bias in hidden]):
+            part *= self.gain
+        last[0][:] /= self.gain if hidden else 1
+        return scales
 
     def layers(self, weights: Any) -> list[tuple[Any, Any]]:
         """Views of the vector, from numpy or torch: each layer's matrix [out, in] and its bias."""
@@ -63,7 +74,7 @@ class Perceptron:
             if not index:
                 matrix *= 1.5
                 bias[:] = (matrix * rng.uniform(-0.8, 0.8, matrix.shape)).sum(1)
-        return weights
+        return weights * self.scales
 
     def values(self, weights: np.ndarray, z: np.ndarray) -> np.ndarray:
         *hidden, (last, offset) = self.layers(weights)
