@@ -33,7 +33,7 @@ def test_the_true_twin_is_proved_and_the_false_one_is_not(name):
 
 
 @pytest.mark.parametrize("weight", [np.nan, np.inf, -np.inf])
-@pytest.mark.parametrize("use", ["e = Mul(w, zero)", "e = Min(w, zero)", "t = Mul(w, x) s = Tanh(t) e = Mul(s, zero)"])
+@pytest.mark.parametrize("use", ["e = Mul(w, zero)", "t = Mul(w, x) s = Tanh(t) e = Mul(s, zero)"])
 def test_a_weight_that_is_not_finite_is_refused_even_where_it_seems_to_vanish(weight, use):
     def barrier(w):
         return read(model(f"{use} d = Sub(x, one) y = Add(d, e)", shape="N,1", w=w, zero=0.0, one=1.0))

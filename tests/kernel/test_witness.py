@@ -99,3 +99,27 @@ def test_a_point_whose_exact_value_is_too_long_to_hold_is_still_confirmed():
     weights = {"W0": (1, 32), "W1": (32, 32), "W2": (32, 1), "b": (32,), "offset": np.array([40.0])}
     made = claim(read(model(body, shape="N,1", kind="double", **weights)))
     assert confirmed(made, "initial[1]", [0.1])
+
+
+def test_the_edge_of_a_strict_set_is_no_witness():
+    assert confirmed(claim(unsafe='where = ["x >= 1"]'), "unsafe[1]", [1])
+    assert not confirmed(claim(unsafe='where = ["x > 1"]'), "unsafe[1]", [1])
+    assert confirmed(claim(unsafe='where = ["x > 0.5"]'), "unsafe[1]", [1])
+
+
+def test_an_equality_with_a_switch_may_change_its_sign_with_no_zero():
+    assert confirmed(claim("1", initial='where = ["x == 0.5"]'), "initial[1]", [-1], [1])
+    assert not confirmed(claim("1", initial='where = ["sign(x) == 0.5"]'), "initial[1]", [-1], [1])
+
+
+@pytest.mark.parametrize(
+    ("flow", "broken"),
+    [
+        *(("1.5 + u + v", True), ("1.49 + u + v", False), ("1.99 - u - v", False), ("0.01 + (u - 0.3)^2", True)),
+        *(("(u - 0.3)^2 - 1e-6", False), ("1.3 + sin(3*u) + sin(3*v)/4", True)),
+    ],
+)
+def test_with_free_inputs_the_flow_must_fail_for_all_of_them(flow, broken):
+    made = claim(flow=flow, more="[disturbances]\nw = [0, 1]\n[inputs]\nu = [-1, 1]\nv = [-0.5, 1]")
+    assert bool(confirmed(made, "flow", [1, 0, 1, 1])) is broken
+    assert confirmed(claim("1", "u", more="[inputs]\nu = [-1, 1]"), "initial[1]", [0])

@@ -16,7 +16,7 @@ _VALUES["softplus"] = torch.nn.functional.softplus
 def bounds(model: Perceptron, weights: Tensor, batch: Batch, probes: Tensor) -> tuple[Tensor, np.ndarray]:
     """The bounds, and how much of each is the enclosure's error and would shrink with the cell.
 
-    The unit is the spread of B over the probes, which are fixed points. Otherwise the quickest way to a small loss is a constant B.
+    The unit is the spread of B over the probes. Otherwise the quickest way to a small loss is a constant B.
     """
     monomials = basis(batch.states.terms.shape[1] - 1, 1)
     layers = model.layers(weights)
