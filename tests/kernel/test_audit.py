@@ -11,6 +11,7 @@ from barricert_formats.errors import InputError
 from barricert_formats.model.proof import Cut, Leaf
 from claims import claim, named
 
+MUTATES = ["conclusion"]
 HOLDS, EMPTY = Leaf(False), Leaf(True)
 TREES = {
     "initial[1]": (Cut(0, 0.25), HOLDS, HOLDS),

@@ -50,7 +50,6 @@ def test_a_demanded_scope_needs_every_obligation(parts, scope, control, time):
 def test_a_goal_with_no_descent_is_not_reached_and_a_descent_with_no_goal_bounds_nothing():
     made, trees = searched(more=GOAL, descent=RATE)
     made.descent = None
-    del made.progress
     assert conclude(audited(made, trees)).verdict == "unknown"
     assert conclude(audited(*searched(descent=RATE))).time_bound is None
 

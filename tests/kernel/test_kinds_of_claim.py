@@ -193,10 +193,10 @@ CASES = {
     "the edge of a strict goal": (
         "<=",
         "<",
-        arriving("0.25", 'where = ["x @ 0.25"]', STEPS),
+        arriving("-1", 'where = ["x @ 0.25"]'),
         "x - 1",
         None,
-        (0, -0.75, 1e-9, 0),
+        (0, -0.75, 0.5, 0),
     ),
     "a second function that falls": ("x^2", "-x^2", arriving("-x"), "x - 1; @", None, (0.6, 0.05, 0.01, 1)),
     "a jump away from the goal": (

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from barricert_checker.kernel.claims import edges
+from barricert_checker.kernel.claims import edges, monotone
 from barricert_checker.kernel.claims.gradient import gradient
 from barricert_checker.kernel.claims.obligation import Condition, Obligation, Wish, oblige
 from barricert_checker.kernel.claims.sets import Bounds, Space, conditions, limits, multiple
@@ -30,7 +30,13 @@ def change(stage: Stage, node: int) -> int:
 def flow(stage: Stage) -> Obligation:
     level = replace(stage.moving, equalities=(stage.barrier, *stage.moving.equalities))
     made = oblige(stage.b, stage.name("flow"), FLOW, level, change(stage, stage.barrier), strict=True)
-    return replace(made, target=stage.mode, alternatives=partial(edges.tangent, stage.b, made, made))
+    return replace(made, target=stage.mode, alternatives=partial(_other_flows, stage, made))
+
+
+def _other_flows(stage: Stage, made: Obligation) -> Iterator[Obligation]:
+    for other in monotone.stripped(stage.b, made, partial(change, stage)):
+        yield replace(other, motion=stage.flow, target=stage.mode)
+    yield from edges.tangent(stage.b, made, made)
 
 
 def boundary(stage: Stage) -> Iterator[Obligation]:
