@@ -27,8 +27,9 @@ from barricert_checker.settings import Settings
 from barricert_checker.simulation.system import System
 from barricert_formats.convert.network_writer import Writer
 from barricert_formats.errors import InputError
-from barricert_formats.problem.reader import parse_problem, read_problem
+from barricert_formats.typed.reader import parse_problem, read_problem
 from barricert_trainer.simulation.falsify import falsify
+from running import ROOT
 from small_problems import BENCHMARKS, problem_text
 
 NAME = "<script>alert(1)</script> $x^$ a|b [red] &lt;"
@@ -57,10 +58,14 @@ def drawn(source, **choice):
     return plot(source, output, **choice), svg_text(output.read_bytes())
 
 
-def main_axes(source):
+def all_axes(source):
     subject = examine(read_source(source), Settings())
     with style.applied(""):
-        return draw(subject, choose_plane(subject.system, None, {}, subject.focus), True).axes[0]
+        return draw(subject, choose_plane(subject.system, None, {}, subject.focus), True).axes
+
+
+def main_axes(source):
+    return all_axes(source)[0]
 
 
 def outline(axes, colour):
@@ -217,3 +222,53 @@ def test_a_bad_choice_is_refused_and_writes_nothing(tmp_path, name, choice, mess
     with pytest.raises(InputError, match=message):
         plot(BENCHMARKS / "paper" / "lyapunov.toml", tmp_path / name, **choice)
     assert not any(tmp_path.iterdir())
+
+
+def test_a_run_that_leaves_the_domain_and_falls_is_drawn_and_nothing_is_green(tmp_path):
+    plot(ROOT / "tests" / "samples" / "release" / "certificates" / "falling", tmp_path / "report.html")
+    markup = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert re.search('id="verdict"[^>]*>proved: only within the domain.* the system is not safe', markup)
+    assert style.VERDICTS["proved"] not in markup
+    assert "a run that leaves the domain" in svg_text(base64.b64decode(re.search('base64,([^"]*)', markup)[1]))
+
+
+@pytest.mark.parametrize("unsafe", ["box = { c = [1.9, 2] }", 'where = "c + d >= 2.1"'])
+def test_the_default_axes_are_states_that_the_unsafe_set_limits(unsafe):
+    """The two sets' middles differ far more in a and b."""
+    start = "box = { a = [1.8, 2], b = [-2, -1.8], c = [1, 1.5], d = [0, 0.5] }"
+    system = System(parse_problem(problem_text(dict.fromkeys("abcd", "0"), start, unsafe)))
+    plane = choose_plane(system, None, {}, None)
+    assert {"abcd".index(name) for name in re.findall(r"\b[a-d]\b", unsafe)} <= {plane.across, plane.up}
+
+
+def test_each_mode_has_a_panel_with_its_own_barrier_invariant_and_guard(tmp_path):
+    more = """[modes.near]\nwhere = "x <= 1.25"\n[modes."<far>"]\n"""
+    more += """[[jumps]]\nfrom = "near"\nto = "<far>"\nwhere = "y <= -0.25"\n"""
+    writer = Writer(2)
+    columns = writer.dense(writer.activate("square", writer.input), [[1.0, 1.0]] * 2, [-1.0, -1.96])
+    source = folder(tmp_path, problem_text(SPIRAL, INNER, OUTER, more=more))
+    (source / "barrier.onnx").write_bytes(writer.finish(columns))
+    near, far = all_axes(source)
+    assert [axes.get_title("left") for axes in (near, far)] == ["mode near", "mode <far>"]
+    assert np.hypot(*outline(near, style.INK).T) == pytest.approx(1, abs=1e-3)
+    assert np.hypot(*outline(far, style.INK).T) == pytest.approx(1.4, abs=1e-3)
+    assert outline(near, style.MUTED)[:, 0] == pytest.approx(1.25, abs=0.02)
+    assert outline(near, style.GUARD).max(axis=0) == pytest.approx([1.25, -0.25], abs=0.02)
+    assert [text.get_text() for text in near.texts] == ["→ <far>"] and not far.texts
+
+
+def test_the_goal_and_the_controller_are_drawn(tmp_path):
+    more = "[inputs]\nu = [-3, 3]\n[[goal]]\nball = { center = [0, 0], radius = 0.25 }"
+    source, writer = folder(tmp_path, problem_text({"x": "u", "y": "-y"}, INNER, OUTER, more=more)), Writer(2)
+    (source / "controller.onnx").write_bytes(writer.finish(writer.dense(writer.input, [[-1.0, 0.0]])))
+    loop, law, inputs = all_axes(source)
+    assert np.hypot(*outline(loop, style.GOAL).T) == pytest.approx(0.25, abs=1e-3)
+    assert law.get_title("left") == "the controller's u"
+    times, values = inputs.lines[-1].get_data()
+    assert values == pytest.approx(values[0] * np.exp(-times), abs=1e-4) and values[0]
+
+
+def test_an_uncertain_constant_is_held_and_a_barrier_may_leave_it_out(tmp_path):
+    text = problem_text({"x": "-m*x", "y": "-y"}, INNER, OUTER, more="[uncertain]\nm = [1, 3]")
+    result, text = drawn(folder(tmp_path / "in", text))
+    assert result.proved and "A slice of 2 states and the uncertain constants:  m = 2" in text

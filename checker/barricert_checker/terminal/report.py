@@ -76,7 +76,7 @@ def table(entries: Iterable[Row]) -> Iterator[str]:
             yield f"  {'' if number else label:<11} {line}"
 
 
-def rows(result: Result) -> Iterator[Row]:
+def rows(result: Result, longest: float = _SHORT_FORMULA) -> Iterator[Row]:
     if result.scope:
         yield "scope", f"{result.scope}: {CLAIMS[result.scope]}"
     if result.proved:
@@ -90,7 +90,7 @@ def rows(result: Result) -> Iterator[Row]:
     if result.counterexample:
         yield from counterexample_rows(result.counterexample)
     if result.proved:
-        yield from formula_rows(result)
+        yield from _formula_rows(result, longest)
     if result.training and result.verdict != "unsafe":
         yield "network", training_words(result.training)
     if result.z3:
@@ -104,7 +104,7 @@ def extent(result: Result) -> str:
     return "a barrier with " * (result.horizon is not None) + counted(result.cells, "cell")
 
 
-def formula_rows(result: Result, longest: int = _SHORT_FORMULA) -> Iterator[Row]:
+def _formula_rows(result: Result, longest: float) -> Iterator[Row]:
     if result.formula and len(result.formula) <= longest:
         yield "barrier", result.formula
     if result.laws and all(len(law) <= longest for law in result.laws.values()):

@@ -1,6 +1,7 @@
 """Pictures and reports. docs/plots.md says what they show."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from barricert_checker.result import Result
@@ -39,6 +40,6 @@ def plot(
     files = read_source(source)
     pair, held = read_choice(files.problem, axes, at)
     subject = examine(files, settings)
-    plane = choose_plane(subject.system, pair, held, subject.focus)
+    plane = replace(choose_plane(subject.system, pair, held, subject.focus), chosen=pair is not None)
     write_file(output, report(subject, plane).encode() if kind == "html" else picture(subject, plane, kind))
     return subject.result

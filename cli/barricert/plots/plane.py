@@ -21,6 +21,7 @@ class Plane:
     anchor: np.ndarray  # [n]
     slopes: np.ndarray  # [2, n]
     purpose: str = ""  # why the slice lies here, such as "through the counterexample"
+    chosen: bool = False  # whether the user named the axes
 
     @property
     def is_slice(self) -> bool:

@@ -1,18 +1,21 @@
 """One HTML page for a reviewer. It runs no script and loads nothing, and all text is escaped."""
 
+import math
 from base64 import b64encode
 from collections.abc import Iterable, Iterator
 from html import escape
 from importlib.metadata import version
 
 from barricert.plots import style
-from barricert.plots.figure import headline, notes, picture
+from barricert.plots.figure import colour, headline, notes, picture
 from barricert.plots.plane import Plane
 from barricert.plots.subject import Subject
-from barricert_checker.terminal.report import CLAIMS, Row, counterexample_rows
+from barricert_checker.kernel.claims.claim import demanded_scope
+from barricert_checker.result import Result
+from barricert_checker.terminal.report import CLAIMS, Row, extent, qualified, rows
 from barricert_formats.convert.describe import describe
 from barricert_formats.model.problem import Problem
-from barricert_formats.wording import counted, printable
+from barricert_formats.wording import printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = f"""
@@ -36,12 +39,13 @@ footer {{ margin-top: 2rem }}
 
 def report(subject: Subject, plane: Plane) -> str:
     name = escape(printable(subject.files.problem.name))
+    verdict = escape(qualified(subject.result, subject.result.verdict))
     return "\n".join(
         [
             '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-            f"<title>{name}: {subject.result.verdict}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<main>",
+            f"<title>{name}: {verdict}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<main>",
             f"<h1>{name}</h1>",
             *_body(subject, plane),
             "</main>\n</body>\n</html>\n",
@@ -51,11 +55,11 @@ def report(subject: Subject, plane: Plane) -> str:
 
 def _body(subject: Subject, plane: Plane) -> Iterator[str]:
     result, problem, certificate = subject.result, subject.files.problem, subject.files.certificate
-    yield f'<p id="verdict" style="color: {style.VERDICTS[result.verdict]}">{escape(headline(subject))}</p>'
+    yield f'<p id="verdict" style="color: {colour(subject)}">{escape(headline(subject))}</p>'
     for warning in result.warnings:
         yield f'<p class="warning">Warning: {_text(warning)}</p>'
     yield "<h2>The claim</h2>" if result.proved else "<h2>The claim, which is not proved</h2>"
-    yield f"<p>{escape(_claim(problem, result.scope))}</p>"
+    yield f"<p>{escape(_claim(problem, result))}</p>"
     yield _table(_findings(subject))
 
     image = b64encode(picture(subject, plane, "svg", titled=False)).decode()
@@ -69,31 +73,40 @@ def _body(subject: Subject, plane: Plane) -> Iterator[str]:
         yield '<p class="aside">A margin is the least room that any cell had. It scales with B.</p>'
     yield f"<h2>The problem, as it was read</h2>\n<pre>{escape(describe(problem))}</pre>"
     yield f'<h2>SHA-256 of the files</h2>\n<div class="hashes">{_table(certificate.digests().items())}</div>'
-    means = "a simulation run" if result.verdict == "unsafe" or not certificate.network else "a check run"
+    means = (
+        "a simulation run"
+        if result.verdict == "unsafe" or not (subject.has_barrier or subject.proof)
+        else "a check run"
+    )
     yield (
         f"<footer>The verdict comes from {means} by barricert {escape(version('barricert'))} as it wrote this page. "
         "A page can be edited: to be sure of a proof, run <code>barricert check</code> on the certificate.</footer>"
     )
 
 
-def _claim(problem: Problem, scope: str | None) -> str:
-    claim = f"In the model below, {CLAIMS[scope or 'while-in-domain']}"
+def _claim(problem: Problem, result: Result) -> str:
+    scope = result.scope or demanded_scope(problem, written=bool(problem.inputs))
+    given = "inputs in range exist with which " if problem.inputs and result.control != "written" else ""
+    claim = f"In the model below, {given}{CLAIMS[scope]}"
+    if problem.uncertain:
+        claim += ", for each value of the uncertain constants"
     if problem.disturbances:
         claim += ", whatever values in their ranges the disturbances take at each moment"
-    return claim + ". Controllers act without delay" * bool(problem.document.get("controllers")) + "."
+    if problem.document.get("controllers") or result.control:
+        claim += ". Controllers act without delay" + ", and those with a period hold their outputs" * bool(
+            problem.sampled
+        )
+    return f"{claim}."
 
 
 def _findings(subject: Subject) -> Iterator[Row]:
     result = subject.result
-    if result.scope and subject.proof:
-        yield "scope", result.scope
-        yield "barrier", "\n".join(dict.fromkeys(obligation.condition.demand for obligation, _ in subject.cells))
+    if subject.proof:
+        demands = dict.fromkeys(obligation.condition.demand for obligation, _ in subject.cells)
+        yield "conditions", "\n".join(demands) or "the tube holds every run, and meets no unsafe set"
         how = "The stored proof was replayed" if result.proof == "replayed" else "A new proof was found and checked"
-        yield "proof", f"{how}: {counted(result.cells, 'cell')}, in {subject.proof.precision}-bit interval arithmetic"
-    if result.reason:
-        yield "reason", result.reason
-    if result.counterexample:
-        yield from counterexample_rows(result.counterexample)
+        yield "proof", f"{how}: {extent(result)}, in outward-rounded arithmetic"
+    yield from (row for row in rows(result, math.inf) if row[0] != "proof")
 
 
 def _table(rows: Iterable[Row]) -> str:

@@ -8,10 +8,10 @@ from itertools import combinations, product
 import numpy as np
 
 from barricert.plots.plane import Plane, upright
-from barricert_checker.simulation.shapes import Shape
-from barricert_checker.simulation.system import System
+from barricert_checker.simulation import Shape, System
 from barricert_formats.errors import InputError
-from barricert_formats.model.problem import Problem
+from barricert_formats.model.graph import Input, needed
+from barricert_formats.model.problem import Problem, Region
 from barricert_formats.wording import listed, quoted, suggestion
 
 Axes = tuple[int, int]
@@ -33,8 +33,8 @@ def read_choice(
         index = _position(problem, "--at", name)
         if index in (pair or ()):
             raise InputError(f"--at: {quoted(name)} is on an axis. Give values only to the other states")
-        low, high = system.low[index], system.high[index]
-        if not isinstance(value, int | float | np.number) or math.isnan(value) or not low <= value <= high:
+        low, high = system.domain.low[index], system.domain.high[index]
+        if not isinstance(value, int | float | np.number) or not math.isfinite(value) or not low <= value <= high:
             raise InputError(f"--at: {name} = {value!r} is not in the domain. Give a number from {low:g} to {high:g}")
         held[index] = float(value)
     if held and len(problem.coordinates) - len(held) < 2:
@@ -49,7 +49,8 @@ def choose_plane(system: System, axes: Axes | None, held: Mapping[int, float], f
         return upright(across, up, system.center)
     initial, unsafe, start, end = _nearest_sets(system)
     pairs = [axes] if axes else _telling_axes(system, start, end if focus is None else focus, held)
-    overlap = (np.maximum(initial.low, unsafe.low) + np.minimum(initial.high, unsafe.high)) / 2
+    common = initial.intersection(unsafe)
+    overlap = np.clip([common.low, common.high], system.low, system.high).mean(axis=0)
     anchors = [anchor.copy() for anchor in ([start, end, overlap] if focus is None else [focus])]
     for anchor in anchors:
         anchor[list(held)] = list(held.values())
@@ -59,6 +60,16 @@ def choose_plane(system: System, axes: Axes | None, held: Mapping[int, float], f
             return upright(pair[0], pair[1], anchor, purpose)
     plane = upright(pairs[0][0], pairs[0][1], anchors[0], purpose)
     return plane if held or focus is not None else _tilted(system, plane, pairs[0], end)
+
+
+def limited(problem: Problem, region: Region) -> list[int]:
+    """The coordinates that a set says something of."""
+    nodes = [problem.graph[at] for at in needed(problem.graph, (*region.inequalities, *region.equalities))]
+    used = {node.index for node in nodes if isinstance(node, Input)}
+    used |= set(range(len(problem.states))) if region.ball or region.zonotope else set()
+    return [
+        index for index, ends in enumerate(region.box) if index in used or ends not in (None, problem.domain[index])
+    ]
 
 
 def _position(problem: Problem, flag: str, name: str) -> int:
@@ -71,15 +82,18 @@ def _position(problem: Problem, flag: str, name: str) -> int:
 def _nearest_sets(system: System) -> tuple[Shape, Shape, np.ndarray, np.ndarray]:
     """An initial set and the unsafe set nearest to it, and a point well within each."""
     initial = system.initial[0]
-    start = _heart(initial, system.center)
-    unsafe = min(system.unsafe, key=lambda shape: shape.violation(start[None])[0])
-    return initial, unsafe, start, _heart(unsafe, start)
+    start = _heart(system, initial, system.center)
+    unsafe = min(system.unsafe or system.goals, key=lambda shape: shape.violation(start[None])[0])
+    return initial, unsafe, start, _heart(system, unsafe, start)
 
 
-def _heart(shape: Shape, near: np.ndarray) -> np.ndarray:
+def _heart(system: System, shape: Shape, near: np.ndarray) -> np.ndarray:
     """The set's centre if it plainly has one, and otherwise a point a little within it."""
     if shape.body is not None or not shape.surfaces:
-        middle = (shape.low + shape.high) / 2 if shape.body is None else shape.body.center
+        low, high = np.clip([shape.low, shape.high], system.low, system.high)
+        middle = (low + high) / 2
+        if shape.body is not None:
+            middle[: len(shape.body.center)] = shape.body.center
         if shape.contains(middle[None])[0]:
             return middle
     nudged = near + 1e-9 * shape.unit  # off a centre of symmetry, where no direction leads to the set
@@ -92,22 +106,33 @@ def _heart(shape: Shape, near: np.ndarray) -> np.ndarray:
 
 
 def _telling_axes(system: System, start: np.ndarray, end: np.ndarray, held: Mapping[int, float]) -> list[Axes]:
-    """Pairs of the states in which two points differ most, then of those that drive the first of them."""
+    """Pairs of the states that the unsafe sets limit and in which two points differ most, then of their drivers."""
+    problem = system.problem
+    watched = np.zeros(len(start), dtype=bool)
+    watched[[index for region in problem.unsafe or problem.goals for index in limited(problem, region)]] = True
+    watched[[*held, *range(len(problem.states), len(start))]] = False
     gaps = np.abs(end - start) / system.radius
     gaps[list(held)] = -1
     gaps = np.round(gaps / max(gaps.max(), 1e-300), 2)
-    first = int(gaps.argmax())
+    first = int((gaps + 2 * watched).argmax())
     drive = np.abs(system.jacobian(end)[first]) * system.radius
-    scores = gaps + 0.2 * drive / max(drive.max(), 1e-300) * (gaps < 0.2)
+    scores = gaps + 0.2 * drive / max(drive.max(), 1e-300) * (gaps < 0.2) + 2 * watched
+    scores[len(problem.states) :] -= 2  # an uncertain constant never moves
     ranked = [int(index) for index in np.argsort(-scores, kind="stable") if index not in held]
-    return [(min(pair), max(pair)) for pair in combinations(ranked[:4], 2)]
+    pairs = [(min(pair), max(pair)) for pair in combinations(ranked[:4], 2)]
+    return [
+        pair
+        for pair in pairs
+        if watched[list(pair)].sum() == min(watched.sum(), 2) and pair[1] <= max(len(problem.states) - 1, pairs[0][1])
+    ]
 
 
 def _meets(shape: Shape, axes: Axes, anchor: np.ndarray, inner: np.ndarray) -> bool:
     """Whether the upright plane through the anchor meets the set, of which `inner` is a point."""
     low, high = np.maximum(shape.low, anchor), np.minimum(shape.high, anchor)
     low[list(axes)], high[list(axes)] = shape.low[list(axes)], shape.high[list(axes)]
-    return bool(replace(shape, low=low, high=high).project(np.array([inner, low, high]))[1].any())
+    tried = np.array([inner, low, high])
+    return bool(replace(shape, low=low, high=high).project(np.where(np.isfinite(tried), tried, inner))[1].any())
 
 
 def _tilted(system: System, plane: Plane, axes: Axes, end: np.ndarray) -> Plane:

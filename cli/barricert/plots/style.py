@@ -10,13 +10,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.patheffects import withStroke
 from matplotlib.textpath import TextToPath
 from matplotlib.transforms import Affine2D, Transform
 
 INK, MUTED, FLOW, OUTSIDE = "#1b2430", "#5b6673", "#aab3bd", "#eceef1"
 INITIAL, UNSAFE, SAFE = "#1f6fc4", "#d5452c", "#e4f0fb"
 TRAJECTORY, CELL, EMPTY, FAILURE = "#164a85", "#e2a72e", "#eddcb4", "#a4179b"
+GOAL, GUARD, TUBE, FORBIDDEN = "#17875a", "#6b3fa0", "#b9d7f3", "#dcdfe4"
 VERDICTS = {"proved": "#17703f", "refuted": "#b8321b", "unsafe": "#b8321b", "unknown": "#8a6100"}
+RUN: dict[str, Any] = {"color": TRAJECTORY, "linewidth": 0.9, "alpha": 0.85, "zorder": 6}
+LEAP: dict[str, Any] = {"linestyle": ":", "linewidth": 0.7, "marker": "o", "markersize": 2.6}
+HALO = [withStroke(linewidth=3.5, foreground="white")]
 
 _FONT = "DejaVu Sans"  # comes with matplotlib
 _SETTINGS = {
@@ -25,6 +30,8 @@ _SETTINGS = {
     "text.color": INK,
     "axes.labelcolor": INK,
     "axes.labelsize": 11,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
     "axes.edgecolor": MUTED,
     "axes.formatter.limits": (-4, 5),
     "xtick.color": MUTED,
@@ -61,12 +68,6 @@ def tint(colour: str) -> str:
     """A pale shade that is opaque, since in SVG a transparent fill fades its hatching too."""
     red, green, blue = (0.7 + 0.3 * part for part in to_rgb(colour))
     return to_hex((red, green, blue))
-
-
-def trajectory(discrete: bool) -> dict[str, Any]:
-    """In discrete time only the dots are states."""
-    look: dict[str, Any] = {"color": TRAJECTORY, "linewidth": 0.9, "alpha": 0.85}
-    return look | {"linestyle": ":", "linewidth": 0.7, "marker": "o", "markersize": 2.6} if discrete else look
 
 
 def shifted(axes: Axes, corner: np.ndarray) -> Transform:
