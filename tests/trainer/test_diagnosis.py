@@ -4,10 +4,10 @@ import time
 
 import pytest
 
-from barricert_formats.problem.reader import read_problem
+from barricert_formats.problem.reader import parse_problem, read_problem
 from barricert_trainer.diagnosis.findings import diagnose
 from barricert_trainer.simulation.falsify import falsify
-from small_problems import BENCHMARKS, problem
+from small_problems import BENCHMARKS, THERMOSTAT, problem
 
 RULED_OUT = "no strict barrier exists"
 
@@ -71,3 +71,58 @@ def test_singular_and_overflowing_slopes_spoil_neither_the_search_nor_the_diagno
     case = problem(dynamics, "box = { x = [0.5, 0.6], y = [0.1, 0.2] }", 'where = "y >= 1.5"')
     assert falsify(case, 0, time.monotonic() + 60, 1) is None
     assert "The nearest simulated trajectory comes within" in said(case)
+
+
+def test_a_line_of_equilibria_is_named_with_the_band_that_avoids_it():
+    start = 'where = ["s^2 + c^2 == 1", "c >= 0.9", "-0.5 <= w <= 0.5"]'
+    text = said(problem({"s": "c*w", "c": "-s*w", "w": "-w - 9.81*s"}, start, 'where = "c <= 0"'))
+    assert RULED_OUT in text and "line of equilibria s = w = 0" in text and "band around s^2 + c^2 = 1" in text
+    assert "--time-limit" not in text and "--seed" not in text
+
+
+def test_a_division_that_stands_for_a_sign_is_named_and_no_more_time_is_advised():
+    case = problem({"x": "-x - x/abs(x)"}, "box = { x = [-1, 1] }", 'where = "x >= 1.5"')
+    text = diagnose(case, 0, time.monotonic() + 60, objection="It failed. Try a longer --time-limit")
+    assert "divides by abs(x)" in text and "sign(x)" in text and "It failed." in text and "--time-limit" not in text
+
+
+@pytest.mark.parametrize("all_time", [False, True])
+def test_runs_that_leave_the_domain_end_the_search_only_if_they_may_not(all_time):
+    case = problem({"x": "3 - x"}, "box = { x = [0, 1] }", 'where = "x <= -1"')
+    text = diagnose(case, 0, time.monotonic() + 60, all_time=all_time)
+    assert ("raise its upper end from 2" in text, "--time-limit" in text) == (all_time, not all_time)
+
+
+@pytest.mark.parametrize(("reach", "weak"), [(0.5, True), (2, False)])
+def test_an_input_that_is_too_weak_is_told_from_a_search_that_is_too_short(reach, weak):
+    """From the speed 1, braking takes the distance 1 / (2 reach)."""
+    start, more = "box = { x = [0, 0.1], y = [0.9, 1] }", f"[inputs]\nu = [-{reach}, {reach}]"
+    text = said(problem({"x": "y", "y": "u"}, start, 'where = "x >= 0.8"', more=more))
+    assert ("too weak" in text, "too short" in text, "--time-limit" in text) == (weak, not weak, not weak)
+
+
+@pytest.mark.parametrize(("reach", "weak"), [(0.5, True), (1.5, False)])
+def test_an_input_too_weak_to_reach_the_goal_is_named(reach, weak):
+    more = f"[inputs]\nu = [-{reach}, {reach}]\n[[goal]]\nbox = {{ x = [0.9, 1.1] }}"
+    text = said(problem({"x": "u - x"}, "box = { x = [0, 0.1] }", 'where = "x <= -1.9"', more=more))
+    assert ("too weak" in text, "too short" in text) == (weak, not weak)
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "goal", "words"),
+    [
+        ({"x": "1 - x", "y": "-y"}, "x >= 1.5", "comes to rest at (x, y) = (1, 0), 25%"),
+        ({"x": "1 - x", "y": "-y"}, "x >= 1", "only tends to the goal's edge"),
+        ({"x": "x - 0.55", "y": "-y"}, "abs(x - 0.55) >= 1", "(0.55, 0) is an equilibrium outside the goal"),
+        ({"x": "y", "y": "-x"}, "x >= 1", "has stopped coming nearer"),
+        ({"x": "1 - x", "y": "-y"}, "x >= 0.9", "Every simulated trajectory arrives"),
+    ],
+)
+def test_what_keeps_runs_from_their_goal_is_named(dynamics, goal, words):
+    start = "box = { x = [0.5, 0.6], y = [0, 0.1] }"
+    assert words in said(problem(dynamics, start, 'where = "y >= 1.9"', more=f'[[goal]]\nwhere = "{goal}"'))
+
+
+def test_the_nearest_approach_names_its_mode():
+    text = said(parse_problem(THERMOSTAT.replace('{ where = ["T >= 30"]', '{ mode = "on", where = ["T >= 30"]')))
+    assert "within 8% of the domain's radius of the unsafe set at T = 29 in mode 'on'" in text

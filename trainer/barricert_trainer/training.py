@@ -20,7 +20,7 @@ from barricert_trainer.certifying import Outcome, Run, certify, check
 from barricert_trainer.methods import method_for
 from barricert_trainer.methods.candidate import Candidate, Request
 from barricert_trainer.options import Options
-from barricert_trainer.simulation.efforts import Lookout
+from barricert_trainer.simulation.efforts import Falsifier
 from barricert_trainer.starting import with_start
 from barricert_trainer.unproved import record_attempt
 
@@ -51,25 +51,25 @@ def train(
 
 
 def _search(run: Run, request: Request) -> None:
-    lookout = Lookout(run.problem, run.options, request.deadline)
+    falsifier = Falsifier(run.problem, run.options, request.deadline)
     with suppress(Overrun), interrupt_after(request.deadline - monotonic() + GRACE):
         run.warnings += screen(run.problem)
         run.say("training")
         for candidate in _candidates(run, request):
             if candidate.onnx is None:  # the search for a tube is long, and an unsafe run would spare it
-                run.trajectory = lookout.look()
+                run.trajectory = falsifier.look()
             elif run.best is None or candidate.loss <= run.best.loss:
                 run.best = candidate
             if candidate.loss == 0 and not run.trajectory and check(run, candidate, request):
                 return
             run.say(f"training {candidate.training.network}, least loss {(run.best or candidate).loss:.3g}")
-            run.trajectory = run.trajectory or lookout.look()
+            run.trajectory = run.trajectory or falsifier.look()
             if run.trajectory or monotonic() > request.deadline:
                 break
         else:
             run.ended_early = monotonic() < request.deadline - 0.1 * run.options.time_limit
         run.say("looking for an unsafe trajectory")
-        run.trajectory = run.trajectory or lookout.look(last_chance=True)
+        run.trajectory = run.trajectory or falsifier.look(last_chance=True)
 
 
 def _candidates(run: Run, request: Request) -> Iterator[Candidate]:

@@ -30,6 +30,10 @@ def arrival(
     steps = collect(advance(system, starts, w, modes=modes, steps=_ROUNDS, tolerance=1e-6), deadline)
     failures = filter(None, (failure(system, steps[steps.index == index]) for index in np.unique(steps.index)))
     yield from sorted(failures, key=lambda finding: not finding.final)[:1]
+    if len(np.unique(steps.index[steps.arrived])) == len(starts):
+        yield Finding(
+            f"Every simulated trajectory arrives, the last {system.moment((steps.time + steps.duration).max())}"
+        )
 
 
 def failure(system: System, run: Steps) -> Finding | None:

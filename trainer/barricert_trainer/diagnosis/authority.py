@@ -17,6 +17,7 @@ from barricert_trainer.diagnosis.finding import Finding, share, state
 from barricert_trainer.simulation.approach import along, collect, distance_to
 
 _STARTS, _BEAM, _ACTIONS = 12, 12, 9
+_REMEMBERED = 300  # of the states that were kept before, from which a search for the goal keeps away
 _EPOCHS, _GOAL_EPOCHS = 50, 100
 _PACE = 0.06  # of the domain's radius, that a typical run covers while its input is held
 _WIDER = (2, 5, 20)
@@ -29,6 +30,7 @@ class _Fates:
 
     lost: np.ndarray  # the epoch in which its last sequence failed, or infinity
     gaps: np.ndarray  # [epochs, starts]: the least distance from the goal so far, and zero with no goal
+    extents: np.ndarray  # [epochs, starts]: the sum of the sides of the box round all that was reached
 
     @property
     def arrived(self) -> np.ndarray:
@@ -36,7 +38,9 @@ class _Fates:
 
     @property
     def stalled(self) -> np.ndarray:
-        return ~self.arrived & (self.gaps[-1] > 0.9 * self.gaps[len(self.gaps) // 2])
+        """Whether the search's second half came no nearer to the goal, and found nothing new."""
+        half = len(self.gaps) // 2
+        return ~self.arrived & (self.gaps[-1] > 0.9 * self.gaps[half]) & (self.extents[-1] < 1.02 * self.extents[half])
 
 
 def authority(
@@ -54,12 +58,17 @@ def authority(
     search = _Search(system, rng, confined, deadline)
     extreme = np.argsort(-np.linalg.norm((starts - starts.mean(axis=0)) / system.radius, axis=1))
     chosen = np.unique(np.append(extreme[: _STARTS // 2], np.argsort(search.urgency(starts, modes, w))[: _STARTS // 2]))
+    chosen = chosen[:: 2 if system.goals else 1]  # that search is longer
     starts, modes, w = starts[chosen], modes[chosen], w[chosen]
     span, epochs = search.span(starts, modes, w), _GOAL_EPOCHS if system.goals else _EPOCHS
     fates = search.beam(starts, modes, w, span, epochs, 1)
     if not (np.isfinite(fates.lost) | fates.stalled).any():
-        text = "From each initial state that was tried, some inputs within range keep the claim in simulation"
-        yield Finding(f"{text}. So they seem strong enough, and the search for a controller was too short")
+        text = "From each initial state that was tried, some inputs within range keep the run safe in simulation"
+        if fates.arrived.all():
+            text += f"{', and bring it to the goal' * bool(system.goals)}. So they seem strong enough, and the search "
+            yield Finding(text + "for a controller was too short")
+        else:
+            yield Finding(f"{text}. Whether they can bring it to the goal, a short search could not tell")
         return
     row = int(np.lexsort((~fates.stalled, fates.lost))[0])
     text = f"From {state(system, starts[row], modes[row])}, "
@@ -127,6 +136,7 @@ class _Search:
     def beam(self, x: np.ndarray, modes: np.ndarray, w: np.ndarray, span: float, epochs: int, factor: int) -> _Fates:
         system, owners = self._system, np.arange(len(x))
         lost, gaps = np.full(len(x), np.inf), [np.full(len(x), np.inf if system.goals else 0.0)]
+        seen, extents = [point[None] for point in x], []
         for epoch in range(epochs):
             # Besides the ends there are gentler inputs, and the ends of the true ranges.
             gentle = self._rng.uniform(-1, 1, (2, len(self._middle))) * factor ** self._rng.random((2, 1))
@@ -147,21 +157,26 @@ class _Search:
             done = np.isin(np.arange(len(lost)), owners[(gap <= 0) | ~system.in_domain(x)])
             lost[np.setdiff1d(searched, owners)] = epoch
             rank = gap if system.goals else -room
-            kept = [self._kept(np.flatnonzero(owners == owner), x, rank) for owner in np.unique(owners[~done[owners]])]
+            kept = []
+            for owner in np.unique(owners[~done[owners]]):
+                rows = np.flatnonzero(owners == owner)
+                kept.append(rows[self._kept(x[rows], rank[rows], seen[owner] if system.goals else x[:0])])
+                seen[owner] = np.vstack([seen[owner], x[kept[-1]]])
+            extents.append([(np.ptp(points, axis=0) / system.radius).sum() for points in seen])
             if not kept or time.monotonic() > self._deadline + 1:
                 break
             x, modes, owners = (column[np.concatenate(kept)] for column in (x, modes, owners))
-        return _Fates(lost, np.array(gaps[1:]))
+        return _Fates(lost, np.array(gaps[1:]), np.array(extents))
 
-    def _kept(self, rows: np.ndarray, x: np.ndarray, rank: np.ndarray) -> np.ndarray:
-        """The best and the most central, and then each time the one farthest from those that are kept."""
-        points = (x[rows] - self._system.center) / self._system.radius
-        kept = [*np.argsort(rank[rows])[:2], *np.argsort(np.linalg.norm(points, axis=1))[:2]]
-        apart = np.linalg.norm(points[:, None] - points[kept], axis=2).min(axis=1)
+    def _kept(self, x: np.ndarray, rank: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """The best and the most central, and then each time the one farthest from those and from what was seen."""
+        points, old = ((each - self._system.center) / self._system.radius for each in (x, seen))
+        kept = [*np.argsort(rank)[:2], *np.argsort(np.linalg.norm(points, axis=1))[:2]]
+        apart = np.linalg.norm(points[:, None] - np.vstack([points[kept], old[-_REMEMBERED:]]), axis=2).min(axis=1)
         while len(kept) < _BEAM and apart.max() > 0:
             kept.append(apart.argmax())
             apart = np.minimum(apart, np.linalg.norm(points - points[kept[-1]], axis=1))
-        return rows[np.unique(kept)]
+        return np.unique(kept)
 
     def _room(self, x: np.ndarray, now: float, modes: np.ndarray) -> np.ndarray:
         room = self._system.distance(self._system.unsafe, x, now, modes)

@@ -25,7 +25,7 @@ _FIRST_SECONDS, _LAST_SECONDS = 1.6, 0.3
 
 _TIGHTER = "a domain that fits the trajectories more tightly"
 _MORE = "a longer --time-limit, with --from on the output folder to go on from the best attempt, or another --seed"
-_MORE_TUBE = "a longer --time-limit, or a smaller initial set"
+_MORE_TUBE = "a longer --time-limit, or the initial set in smaller parts"
 
 
 def diagnose(
@@ -50,8 +50,10 @@ def diagnose(
             findings.append(finding)
     final = [finding for finding in findings if finding.final]
     remedies = [finding.remedy for finding in final or findings if finding.remedy]
-    if not final:
-        remedies += [_MORE_TUBE] if problem.sampled or problem.horizon is not None else [_TIGHTER, _MORE]
+    if not final and (problem.sampled or problem.horizon is not None):
+        remedies.append(_MORE_TUBE)
+    elif not final:
+        remedies += [_MORE] if problem.inputs or remedies else [_TIGHTER, _MORE]
     if objection and final:  # what else it says is advice for a search that could succeed
         objection = objection.split(". ")[0]
     lines = [*(finding.text for finding in final), *filter(None, [objection])]
@@ -131,21 +133,22 @@ def _escape(system: System, confined: bool) -> Iterator[Finding]:
         text += ". The claim is that none does"
     else:
         text += ", which rules out the scope all-time"
-    yield Finding(text, escape.advice if confined or escape.then_unsafe else None, final=confined)
+    final = confined or (escape.then_unsafe and system.problem.scope != "while-in-domain")
+    yield Finding(text, escape.advice if final else None, final)
 
 
 def _nearest(system: System, approach: Approach, starts: np.ndarray, modes: np.ndarray) -> Finding:
     """Where a trajectory first comes about as near as it ever does. One that settles there takes for ever to arrive."""
-    steps = approach.steps
-    gaps = system.distance(system.unsafe, starts, 0.0, modes)
-    gap = max(min(float(gaps.min()), approach.distance), 0)
-    near = 1.001 * gap + _TOUCHING
-    where = f"at its start, {state(system, starts[gaps.argmin()], modes[gaps.argmin()])}"
-    if gaps.min() > near:
-        times = np.append(steps.time[1:], approach.time)
-        states = np.vstack([steps.start[1:], approach.state])
-        first = int(np.argmax(system.distance(system.unsafe, states, times, steps.mode) <= near))
-        where = f"at {state(system, states[first], steps.mode[first])}, {system.moment(times[first])}"
+    steps, shares = approach.steps, np.linspace(0, 1, 17)
+    states = np.vstack([starts, steps.between(shares).reshape(-1, starts.shape[1]), approach.state])
+    times = np.concatenate([np.zeros(len(starts)), steps.times(shares).ravel(), [approach.time]])
+    modes = np.concatenate([modes, np.repeat(steps.mode, len(shares)), steps.mode[-1:]])
+    gaps = np.where(system.in_domain(states), system.distance(system.unsafe, states, times, modes), np.inf)
+    gap = max(float(gaps.min()), 0)
+    first = int(np.argmax(gaps <= 1.001 * gap + _TOUCHING))
+    where = f"at its start, {state(system, states[first], modes[first])}"
+    if times[first] > 0:
+        where = f"at {state(system, states[first], modes[first])}, {system.moment(times[first])}"
         where += f" from {state(system, steps.start[0])}"
     how = f"comes within {share(gap)} of the unsafe set"
     if gap < _TOUCHING:

@@ -14,7 +14,7 @@ _DUE = ((0.0, 0.0), (1.0, 0.1), (15.0, 0.4))
 _SHARE = 0.2  # of the time limit, the most that one effort may take
 
 
-class Lookout:
+class Falsifier:
     """Runs each effort of the falsifier once, between candidates."""
 
     def __init__(self, problem: Problem, options: Options, deadline: float) -> None:

@@ -73,6 +73,8 @@ def _search(system: System, rng: np.random.Generator, plan: Effort, deadline: fl
 def scaled_effort(system: System, effort: int) -> Effort:
     """Large systems get fewer trajectories, and then shorter ones."""
     plan = _EFFORTS[min(effort, len(_EFFORTS) - 1)]
+    if effort and (system.edges or system.switches):  # finding each event costs a few steps
+        plan = replace(plan, starts=plan.starts // 2, steps=plan.steps // 2)
     numbers = (_MOST_NUMBERS if effort else _MOST_NUMBERS // 500) // len(system.low)
     starts = min(plan.starts, max(8, numbers // plan.steps))
     return replace(plan, starts=starts, steps=min(plan.steps, max(16, numbers // starts)))
