@@ -19,7 +19,7 @@ _STARTS = 24
 _ROUNDS = (4, 14, 24, 48, 96)  # after each so many, it is time to look at the runs
 _FOLLOWED = 10  # the fewest rounds for which runs are followed once one has left
 _TOLERANCE, _STRIDE = 3e-4, 0.7
-_SHARES = np.array([0.25, 0.5, 0.75, 1])
+_SHARES = np.arange(1, 9) / 8
 _NEWS = 3e-3  # of the domain's radius: runs that go no farther than they have been are given up
 _CLEAR = 10  # times a run's estimated error
 
@@ -90,17 +90,16 @@ def _exits(system: System, steps: Steps) -> np.ndarray:
 
 def _chosen(system: System, free: System, steps: Steps) -> Departure | None:
     exits = _exits(system, steps)
-    depth = free.distance(free.unsafe, steps.between(_SHARES), steps.times(_SHARES), steps.mode[:, None]).min(axis=1)
     since = np.maximum.accumulate(np.where(exits, steps.index, -1)) == steps.index  # whether its run has left by then
-    hits = (depth < -_CLEAR * steps.error) & since
+    hits = (_depth(free, steps) < 0) & since
     left = steps[np.isin(steps.index, steps.index[exits])]
     firsts = np.flatnonzero(exits)[np.unique(steps.index[exits], return_index=True)[1]]
     firsts = firsts[np.argsort((steps.time + steps.duration)[firsts], kind="stable")]
     ranked = [*steps.index[hits][np.argsort(steps.time[hits])], *np.roll(steps.index[firsts], -(len(firsts) // 2))]
     for index in list(dict.fromkeys(ranked))[:4]:
         run, hit = steps[steps.index == index], hits[steps.index == index]
-        run = run[: hit.argmax() + 1] if hit.any() else run
-        then_unsafe = bool(hit.any()) and _repeats(free, run)
+        then_unsafe = bool(hit.any()) and _surely_unsafe(free, run[: hit.argmax() + 2])
+        run = run[: hit.argmax() + 1] if then_unsafe else run
         if (crossing := _crossing(system, run)) is not None:
             time, outside = crossing
             state = dict(zip(system.problem.coordinates, run.start[0].tolist()))
@@ -109,15 +108,20 @@ def _chosen(system: System, free: System, steps: Steps) -> Departure | None:
     return None
 
 
-def _repeats(free: System, run: Steps) -> bool:
-    """Whether the run meets an unsafe set again with far smaller errors. One with jumps might take others."""
-    if (run.jump >= 0).any() or run.error[-1] < 1e-2 * _TOLERANCE:
+def _depth(free: System, steps: Steps) -> np.ndarray:
+    return free.distance(free.unsafe, steps.between(_SHARES), steps.times(_SHARES), steps.mode[:, None]).min(axis=1)
+
+
+def _surely_unsafe(free: System, run: Steps) -> bool:
+    """Whether the run meets an unsafe set by more than its errors, if need be when it is run again with smaller ones."""
+    if (_depth(free, run) < -(_CLEAR**2) * run.error - free.slack).any():
         return True
-    until = float(run.time[-1] + run.duration[-1]) * 1.1
-    settings = {"modes": run.mode[:1], "tolerance": _TOLERANCE / 100, "stride": _STRIDE, "until": until}
+    until, modes = float(run.time[-1] + run.duration[-1]) * 1.2, run.mode[:1]
+    if run.jump[0] >= 0:
+        modes = np.array([free.problem.jumps[run.jump[0]].source])
+    settings = {"modes": modes, "tolerance": _TOLERANCE / 300, "stride": _STRIDE, "until": until}
     again = simulate(free, run.start[:1], run.disturbance[:1], steps=8 * len(run) + 20, **settings)
-    depth = free.distance(free.unsafe, again.between(_SHARES), again.times(_SHARES), again.mode[:, None])
-    return bool((depth < -_CLEAR * again.error[:, None]).any())
+    return bool((_depth(free, again) < -_CLEAR * again.error - free.slack).any())
 
 
 def _crossing(system: System, run: Steps) -> tuple[float, np.ndarray] | None:

@@ -20,7 +20,7 @@ from barricert_formats.model.problem import Region
 Times = np.ndarray | float | None
 
 TINY = 1e-300
-_STRICT = 1000  # times what rounding can do: how far within a strict inequality a point must lie
+STRICT = 1000  # times what rounding can do: how far within a strict inequality a point must lie
 _MOST_FACETS = 2000
 
 
@@ -154,7 +154,7 @@ class Constraints:
             equalities = distance[:, self.inequalities :]
             length[:, self.inequalities :] *= np.where(equalities < 0, -1, 1)
             distance[:, self.inequalities :] = np.abs(equalities) - self.tolerance
-        distance += self._strict * (_STRICT * self.tolerance)
+        distance += self._strict * (STRICT * self.tolerance)
         if self.clock:
             distance[:, self._timing] = np.where(self._timely(values) | (time is None), -most, most)
         return distance, slopes / length[:, self._rows]

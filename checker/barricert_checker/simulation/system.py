@@ -10,13 +10,12 @@ from barricert_checker.search.layers import Program
 from barricert_checker.simulation.dynamics import Context, Controller, Dynamics, spread
 from barricert_checker.simulation.equilibria import roots
 from barricert_checker.simulation.events import Edges
+from barricert_checker.simulation.regions import bounds, constraints, numbers, root, shape_of
 from barricert_checker.simulation.shapes import Shape
 from barricert_checker.simulation.steppers import Stepper, explicit, jacobians, mapped, size
-from barricert_checker.simulation.surfaces import TINY, Ball, Clock, Constraints, Surface, Zonotope, cube
+from barricert_checker.simulation.surfaces import TINY, Clock, cube
 from barricert_checker.simulation.switches import Switches, switches_in
-from barricert_formats.model.approximate import approximate
-from barricert_formats.model.graph import Affine, Input
-from barricert_formats.model.problem import Problem, Range, Region
+from barricert_formats.model.problem import Problem, Region
 
 Each = np.ndarray | float  # one value for all states, or one for each
 Frame = tuple[np.ndarray, np.ndarray]
@@ -32,18 +31,18 @@ class System:
 
     def __init__(self, problem: Problem, controller: Controller | None = None, frame: Frame | None = None) -> None:
         self.problem, self.controller, self.bounded = problem, controller, all(problem.domain)
-        self.low, self.high = self._box = self._bounds(problem.domain)
+        self.low, self.high = self._box = bounds(problem.graph, problem.domain)
         if not self.bounded:
             from barricert_checker.simulation.framing import frame_of
 
             self.low, self.high = np.where(np.isfinite(self._box), self._box, frame or frame_of(problem, controller))
         self.center = self.low / 2 + self.high / 2
         self.radius = np.where(self.high > self.low, self.high / 2 - self.low / 2, 1.0)  # never zero: it is the unit
-        self.disturbance_low, self.disturbance_high = self._bounds(problem.disturbance_ranges)
+        self.disturbance_low, self.disturbance_high = bounds(problem.graph, problem.disturbance_ranges)
         self.disturbance_center = self.disturbance_low / 2 + self.disturbance_high / 2
-        self.input_low, self.input_high = self._bounds(problem.input_ranges)
-        self.horizon = np.inf if problem.horizon is None else float(self._numbers([problem.horizon])[0])
-        self.periods = self._numbers([controller.period for controller in problem.sampled])
+        self.input_low, self.input_high = bounds(problem.graph, problem.input_ranges)
+        self.horizon = np.inf if problem.horizon is None else float(numbers(problem.graph, [problem.horizon])[0])
+        self.periods = numbers(problem.graph, [controller.period for controller in problem.sampled])
         self.stepper: Stepper = mapped if problem.discrete else explicit
         # Whether a run is a curve that the state alone continues, forwards and backwards.
         self.reversible = not (problem.discrete or problem.jumps or problem.sampled or problem.clock)
@@ -56,7 +55,8 @@ class System:
 
     @cached_property
     def domain(self) -> Shape:
-        surfaces = self._constraints(Region("", (), inequalities=self.problem.domain_inequalities))
+        where = Region("", (), inequalities=self.problem.domain_inequalities)
+        surfaces = constraints(self.problem.graph, where, self.radius, self.tolerance, None)
         return Shape(*self._box, self.radius, self.tolerance, surfaces, center=self.center)
 
     @cached_property
@@ -103,12 +103,9 @@ class System:
     @cached_property
     def moments(self) -> list[float]:
         """The times at which a plain condition on the clock alone, such as t >= 5, starts or ends."""
-        problem, found = self.problem, []
-        clock = Input(len(problem.variables) - 1)
-        for node in problem.graph if problem.clock else ():
-            if isinstance(node, Affine) and len(node.sources) == 1 and problem.graph[node.sources[0]] == clock:
-                found += [-node.offset / node.weights[0]] if node.weights[0] else []
-        return sorted({float(time) for time in found if 0 < time < self.horizon})
+        graph, clock = self.problem.graph, len(self.problem.variables) - 1
+        found = (root(graph, position) for position in range(len(graph) if self.problem.clock else 0))
+        return sorted({time for index, time, _ in filter(None, found) if index == clock and 0 < time < self.horizon})
 
     def flow(
         self,
@@ -229,34 +226,7 @@ class System:
         at = Context(self.sample_disturbances(rng, count), time=time)
         return self.dynamics.variables(self.domain.uniform(rng, count), at)
 
-    def _numbers(self, positions: Sequence[int]) -> np.ndarray:
-        return np.array(approximate(self.problem.graph, positions) if positions else [], dtype=float)
-
-    def _bounds(self, ranges: Sequence[Range | None]) -> Frame:
-        ends = np.tile([-np.inf, np.inf], (len(ranges), 1))
-        given = self._numbers([end for bound in ranges if bound for end in (bound.low, bound.high)])
-        ends[[bound is not None for bound in ranges]] = given.reshape(-1, 2)
-        return ends[:, 0].copy(), ends[:, 1].copy()
-
-    def _constraints(self, region: Region) -> tuple[Surface, ...]:
-        if not region.inequalities and not region.equalities:
-            return ()
+    def _shape(self, region: Region) -> Shape:
         problem = self.problem
         clock = Clock(len(problem.variables) - 1, (0.0, *self.moments, self.horizon)) if problem.clock else None
-        return (Constraints(problem.graph, region, self.radius, self.tolerance, clock),)
-
-    def _shape(self, region: Region) -> Shape:
-        low, high = self._bounds(region.box)
-        bodies: list[Ball | Zonotope] = []
-        if region.zonotope is not None:
-            rows = (region.zonotope.center, *region.zonotope.generators)
-            table = self._numbers([entry for row in rows for entry in row]).reshape(len(rows), -1)
-            bodies.append(Zonotope(table[0], table[1:], self.radius, self.tolerance))
-        if region.ball is not None:
-            numbers = self._numbers([*region.ball.center, region.ball.radius])
-            bodies.append(Ball(numbers[:-1], float(numbers[-1]), self.radius))
-        surfaces = (*bodies, *self._constraints(region))
-        own = Shape(
-            low, high, self.radius, self.tolerance, surfaces, bodies[0] if bodies else None, self.center, region.mode
-        )
-        return own.intersection(self.domain)
+        return shape_of(problem.graph, region, self.domain, clock)

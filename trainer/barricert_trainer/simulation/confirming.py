@@ -143,7 +143,8 @@ def _doubtful(system: System, steps: Steps) -> bool:
     creeping = (
         (np.abs(before) > _TIE) & (np.maximum(np.abs(before), np.abs(after)) < _CREEP) & (steps.jump < 0)[:, None]
     )
-    crept = np.logical_or.accumulate(creeping & (steps.duration > 0)[:, None])
+    usual = np.max([np.roll(steps.duration, shift) for shift in (-1, 1, 2, 3)], axis=0)
+    crept = np.logical_or.accumulate(creeping & (steps.duration > usual / 100)[:, None])  # a step cut short is no sign
     passing = (np.sign(before) != np.sign(after)) | ((steps.jump >= 0)[:, None] & (np.abs(before) <= _TIE))
     tied = (steps.leap & (steps.duration > 0))[:, None] & (after != 0) & (np.abs(after) <= _TIE)
     return bool((crept & passing).any() or (tied & ~crept).any())
