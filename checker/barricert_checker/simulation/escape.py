@@ -113,7 +113,7 @@ def _depth(free: System, steps: Steps) -> np.ndarray:
 
 
 def _surely_unsafe(free: System, run: Steps) -> bool:
-    """Whether the run meets an unsafe set by more than its errors, if need be when it is run again with smaller ones."""
+    """Whether the run meets an unsafe set by more than its errors, if need be when run again with smaller ones."""
     if (_depth(free, run) < -(_CLEAR**2) * run.error - free.slack).any():
         return True
     until, modes = float(run.time[-1] + run.duration[-1]) * 1.2, run.mode[:1]

@@ -63,7 +63,7 @@ def _search(system: System, rng: np.random.Generator, plan: Effort, deadline: fl
                 return found
     system, confirmations = unavoidable(system), plan.confirmations
     for approach in explore(system, rng, samples, plan, deadline):
-        if approach.distance <= system.tolerance:
+        if approach.distance <= system.slack:
             found, confirmations = confirm(system, Script.of(system, approach.steps), deadline), confirmations - 1
             if found is not None or not confirmations or time.monotonic() > deadline:
                 return found
