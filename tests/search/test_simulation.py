@@ -36,6 +36,14 @@ def test_membership_is_that_of_the_formula(written):
     assert (System(problem(STILL, written, FAR)).initial[0].contains(points) == expected).all()
 
 
+@pytest.mark.parametrize("written", list(SETS)[1:3])
+def test_a_ball_or_a_zonotope_leaves_an_uncertain_constant_free(written):
+    shape = System(problem(STILL, written, FAR, more="[uncertain]\nm = [1, 3]")).initial[0]
+    samples = shape.sample(np.random.default_rng(0), 100)
+    assert SETS[written](*samples.T[:2]).max() < 1e-9 and shape.contains(samples).all()
+    assert (samples[:, 2].min(), samples[:, 2].max()) == (1, 3)
+
+
 def test_an_empty_set_has_no_samples():
     shape = System(problem(STILL, 'where = ["x^2 + y^2 <= -1"]', FAR)).initial[0]
     assert shape.sample(np.random.default_rng(0), 10).shape == (0, 2)

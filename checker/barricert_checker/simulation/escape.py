@@ -16,8 +16,8 @@ from barricert_checker.simulation.trajectories import advance, simulate
 from barricert_formats.model.problem import Problem
 
 _STARTS = 24
-_ROUNDS = (4, 14, 24, 48, 96)  # after each so many, it is time to look at the runs
-_FOLLOWED = 10  # the fewest rounds for which runs are followed once one has left
+_ROUNDS = (4, 18, 42, 90, 186)  # after so many, it is time to ask whether to go on
+_FOLLOWED = 10  # rounds for which runs are followed once one has left
 _TOLERANCE, _STRIDE = 3e-4, 0.7
 _SHARES = np.arange(1, 9) / 8
 _NEWS = 3e-3  # of the domain's radius: runs that go no farther than they have been are given up
@@ -52,27 +52,27 @@ def departure(system: System, patience: int = 1) -> Departure | None:
     if not len(starts):
         return None
     w = system.sample_disturbances(rng, len(starts))
-    rounds = advance(free, starts, w, modes=modes, steps=sum(_ROUNDS) * patience, tolerance=_TOLERANCE, stride=_STRIDE)
-    parts, extent = list[Steps](), np.hstack([starts, -starts])
-    for count in _ROUNDS:
-        more = list(islice(rounds, count * patience if count != _ROUNDS[-1] else None))
-        parts += more
-        if more and _exits(system, joined(more)).any():
-            parts += islice(rounds, max(_FOLLOWED * patience, len(parts) // 2))
+    most = _ROUNDS[2 if system.edges else -1] * patience  # a round with events takes far longer
+    rounds = advance(free, starts, w, modes=modes, steps=most, tolerance=_TOLERANCE, stride=_STRIDE)
+    parts, looked, extent = list[Steps](), 0, np.hstack([starts, -starts])
+    for taken in rounds:
+        parts.append(taken)
+        if (system.domain.violation(taken.end) > _CLEAR * taken.error + 10 * system.slack).any():
+            parts += islice(rounds, _FOLLOWED * patience)
             break
-        if not more or (count == _ROUNDS[0] and not _may_leave(system, rng, joined(more))):
-            return None
-        before, ends = extent.copy(), joined(more)
-        np.maximum.at(extent, ends.index, np.hstack([ends.end, -ends.end]))
-        if patience == 1 and count > _ROUNDS[0] and not (extent > before + _NEWS * np.tile(system.radius, 2)).any():
-            return None
+        if patience == 1 and len(parts) in _ROUNDS:
+            recent, before, looked = joined(parts[looked:]), extent.copy(), len(parts)
+            np.maximum.at(extent, recent.index, np.hstack([recent.end, -recent.end]))
+            news = (extent > before + _NEWS * np.tile(system.radius, 2)).any()
+            if not (_may_leave(system, rng, recent) if looked == _ROUNDS[0] else news and looked < most):
+                break
     steps = joined(parts)
     return _chosen(system, free, steps[np.argsort(steps.index, kind="stable")])
 
 
 def _may_leave(system: System, rng: np.random.Generator, steps: Steps) -> bool:
     """Whether the flow points outward at a sample of the boundary, or where these runs are headed."""
-    if system.edges or system.problem.clock or system.problem.sampled or not system.bounded:
+    if not len(steps) or system.edges or system.problem.clock or system.problem.sampled or not system.bounded:
         return True
     some = steps[-_STARTS:]
     with np.errstate(all="ignore"):
@@ -90,6 +90,8 @@ def _exits(system: System, steps: Steps) -> np.ndarray:
 
 def _chosen(system: System, free: System, steps: Steps) -> Departure | None:
     exits = _exits(system, steps)
+    if not exits.any():
+        return None
     since = np.maximum.accumulate(np.where(exits, steps.index, -1)) == steps.index  # whether its run has left by then
     hits = (_depth(free, steps) < 0) & since
     left = steps[np.isin(steps.index, steps.index[exits])]

@@ -31,10 +31,10 @@ def shape_of(graph: Graph, region: Region, domain: Shape, clock: Clock | None) -
     if region.zonotope is not None:
         rows = (region.zonotope.center, *region.zonotope.generators)
         table = numbers(graph, [entry for row in rows for entry in row]).reshape(len(rows), -1)
-        bodies.append(Zonotope(table[0], table[1:], domain.unit, domain.tolerance))
+        bodies.append(Zonotope(table[0], table[1:], domain.unit[: table.shape[1]], domain.tolerance))
     if region.ball is not None:
         *center, radius = numbers(graph, [*region.ball.center, region.ball.radius])
-        bodies.append(Ball(np.array(center), float(radius), domain.unit))
+        bodies.append(Ball(np.array(center), float(radius), domain.unit[: len(center)]))
     surfaces = (*bodies, *constraints(graph, region, domain.unit, domain.tolerance, clock))
     own = replace(domain, low=low, high=high, surfaces=surfaces, body=next(iter(bodies), None), mode=region.mode)
     return own.intersection(domain)

@@ -11,7 +11,7 @@ from barricert_formats.model.problem import Problem
 from barricert_formats.wording import listed, quoted
 
 _ROUNDS = 120
-_ENOUGH = 30  # rounds after which, once every mode is entered and some runs flow on, there is little more to see
+_ENOUGH = 16  # rounds after which, once every mode is entered and some runs flow on, there is little more to see
 _MOST_VALUES = 2000  # runs times walls and gates
 
 
@@ -32,7 +32,7 @@ def remarks_on(system: System) -> tuple[str, ...]:
     chosen = rng.permutation(len(starts))[: 2 * count]
     starts, modes = starts[chosen], modes[chosen]
     parts, latest, w = [], 0, system.sample_disturbances(rng, len(starts))
-    for taken in advance(system, starts, w, modes=modes, steps=_ROUNDS, tolerance=1e-5):
+    for taken in advance(system, starts, w, modes=modes, steps=_ROUNDS, tolerance=1e-4, stride=0.5):
         parts.append(taken)
         if not entered.issuperset(taken.mode.tolist()):
             entered, latest = entered.union(taken.mode.tolist()), len(parts)

@@ -97,11 +97,10 @@ class Shape:
         return points, found
 
     def _proposals(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        if self.body is not None:
-            return self.body.sample(rng, count)
-        share = (1 + cube(rng, count, len(self.unit))) / 2
-        low, high = self._window
-        return np.minimum(np.maximum(low * (1 - share) + high * share, low), high)
+        inner = np.empty((count, 0)) if self.body is None else self.body.sample(rng, count)
+        low, high = (ends[inner.shape[1] :] for ends in self._window)
+        share = (1 + cube(rng, count, len(low))) / 2 if len(low) else inner[:, :0]
+        return np.hstack([inner, np.minimum(np.maximum(low * (1 - share) + high * share, low), high)])
 
     def _correction(self, x: np.ndarray, distance: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """The shortest move that undoes all distances at once, by conjugate gradients, without leaving the box."""

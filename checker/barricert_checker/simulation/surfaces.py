@@ -34,12 +34,14 @@ class Surface(Protocol):
 
 
 class Ball:
+    """Like a zonotope, it lies in the states, and leaves the uncertain constants after them free."""
+
     def __init__(self, center: np.ndarray, radius: float, unit: np.ndarray) -> None:
         self.center, self.radius, self.unit = center, radius, unit
         self.supports = [np.arange(len(center))]
 
     def planes(self, x: np.ndarray, time: Times = None) -> tuple[np.ndarray, np.ndarray]:
-        offset = x - self.center
+        offset = x[:, : len(self.center)] - self.center
         length = norms(offset)
         normal = np.where(length > 0, offset / (length + TINY), 1 / np.sqrt(len(self.unit))) * self.unit
         slope = norms(normal)
@@ -61,7 +63,7 @@ class Zonotope:
 
     def planes(self, x: np.ndarray, time: Times = None) -> tuple[np.ndarray, np.ndarray]:
         _, sizes, span = self._axes
-        offset = (x - self.center) / self.unit
+        offset = (x[:, : len(self.center)] - self.center) / self.unit
         within = offset @ span.T
         beyond, normal = self._facet(within) if len(sizes) else (np.full((len(x), 1), -np.inf), within)
         aside = offset - within @ span

@@ -68,7 +68,9 @@ def _tidied(
 def _member(builder: Builder, region: Region, point: list[int]) -> bool:
     """True only where every constraint is plainly met or folds to a rational that meets it."""
     if region.zonotope is not None:
-        factors = _factors(builder, region.zonotope.center, region.zonotope.generators, point[: len(region.box)])
+        factors = _factors(
+            builder, region.zonotope.center, region.zonotope.generators, point[: len(region.zonotope.center)]
+        )
         residuals = [
             builder.affine([(1, center), (-1, x), *zip(factors, column)])
             for x, center, *column in zip(point, region.zonotope.center, *region.zonotope.generators)
