@@ -163,8 +163,8 @@ def _advice(system: System, shown: Steps, left: Steps, then_unsafe: bool) -> str
     rows = np.flatnonzero(beyond.max(axis=1) > _TOLERANCE)
     firsts = rows[np.unique(np.repeat(left.index, len(_SHARES))[rows], return_index=True)[1]]
     sides = set(beyond[firsts].argmax(axis=1).tolist()) if not system.domain.surfaces else set()
-    lasts = np.append(np.diff(left.index) != 0, True)
-    returns = then_unsafe or bool(system.in_domain(left.end[lasts]).all())
+    since = np.maximum.accumulate(np.where(_exits(system, left), left.index, -1)) == left.index
+    returns = then_unsafe or set(left.index[since & system.in_domain(left.end)]) == set(left.index)
     if returns and not system.domain.surfaces:
         sides |= set(np.flatnonzero(np.append(least < low, most > high)).tolist())
     moves = []
