@@ -9,7 +9,7 @@ from barricert_formats.model.graph import Affine
 from barricert_formats.typed.reader import parse_problem
 from problem_texts import changed, exact, meaning, refusal
 
-MUTATES = ["values"]
+MUTATES = ["values", "conditions"]
 ARRAYS = {"A": [[1, 2], [3, 5]], "B": [[7], [-1]], "K": [[2, -3]], "b": [4, -6], "C": [[1, 0], [2, 1], [0, 3]]}
 POINT = [F(2), F(-7)]
 NUMPY = {name: np.array(value, dtype=object) for name, value in ARRAYS.items()} | {"z": np.array(POINT), "np": np}
@@ -38,6 +38,7 @@ def text(flow="A*z", *more):
         ("(A.*A)*z", "(A*A)@z"),
         ("(A.^2.*A)*z", "(A**3)@z"),
         ("b.*z./(z^2 + 1)", "b*z/(z**2 + 1)"),
+        ("1/z", "1/z"),
         ("-A*A*z", "-A@A@z"),
         ("clip(z, -1, b.*b)", "np.minimum(np.maximum(z, -1), b*b)"),
         ("abs(z)*max(z)*sum(b)*dot(b, z)", "abs(z)*max(z)*sum(b)*(b@z)"),
@@ -77,6 +78,8 @@ def test_a_vector_stands_for_its_entries(short, long):
         (("A*z", "z^T*A"), "Write a transpose as x'"),
         (("A*z", "z(1)*b"), "that entry's own name"),
         (("A*z", "z + if(z > 0, 1, 0)"), "ambiguous in 'if'"),
+        (("A*z", "z + if(x > 0 or not z > 0, 1, 0)"), "ambiguous in 'if'"),
+        (("A*z", "z*sum(A)"), "a 2 by 2 matrix, where a vector is needed"),
         (("y >= 1", "z != 0"), "ambiguous"),
         (("y >= 1", "y >= b"), "If b = [4, -6] is meant as a range, move it to [uncertain]"),
         (('z = "A*z"', "x = 'd'\ny = '0'\n[definitions]\nd = 'b*x'"), "is meant as a range"),
@@ -95,9 +98,9 @@ def test_a_mistake_with_matrices_is_refused_with_its_mend(change, mend):
 
 
 def test_a_matrix_has_a_limit_however_it_is_made(monkeypatch):
-    monkeypatch.setattr(limits, "MATRIX_ENTRIES", 8)
+    monkeypatch.setattr(limits, "MATRIX_ENTRIES", 6)
     assert parse_problem(text("C'*C*z")).name == "spring"
-    assert "3 by 3 is beyond the limit of 8 entries" in refusal(parse_problem, text("C'*(C*C')*C*z"))
+    assert "3 by 3 is beyond the limit of 6 entries" in refusal(parse_problem, text("C'*(C*C')*C*z"))
 
 
 def test_a_numpy_matrix_of_100_states_gives_one_node_a_row():

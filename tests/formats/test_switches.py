@@ -99,6 +99,45 @@ def test_a_definition_is_guarded_inside_a_branch_and_nowhere_else():
     assert math.isnan(bare) and guarded == 7
 
 
+@pytest.mark.parametrize(
+    ("text", "functions"),
+    [
+        ("if(y < 1 and x > 0, sqrt(3*x), 0)", ["abs", "sqrt"]),
+        ("if(2*x >= 2, sqrt(x), 0)", ["abs", "sqrt"]),
+        ("if(x > 0, sqrt(y*y + abs(x)*abs(y)), 0)", ["abs", "abs", "sqrt"]),
+        ("if(x > 0, log(y*y + 1), 0)", ["log"]),
+        ("if(x > 0, log(y*y), 0)", ["log", "relu"]),
+    ],
+)
+def test_an_argument_that_is_plainly_in_range_gets_no_test_that_an_enclosure_could_trip_on(text, functions):
+    problem = with_flow(text)
+    nodes = [problem.graph[position] for position in needed(problem.graph, problem.flow)]
+    assert sorted(node.function for node in nodes if getattr(node, "function", "positive") != "positive") == functions
+
+
+def test_constants_at_the_edge_of_a_functions_range_are_read_and_those_beyond_are_refused():
+    assert agree("asin(1) + acos(-1) + clip(x, 2, 2) + clip(y, -3, -1)", "1.5*pi + 2 + clip(y, -3, -1)")
+    assert "outside [-1, 1]" in refusal(with_flow, "asin(-1.01)")
+    assert "lower limit is above" in refusal(with_flow, "clip(x, 2, 1)")
+
+
+@pytest.mark.parametrize("text", [f"k {sign} {value}" for sign in ("<", "<=", "==") for value in (0, 0.5, 1)])
+def test_a_comparison_of_constants_keeps_or_drops_its_case(text):
+    problem = parse_problem(changed("y >= 1", f"y >= 1 or {text}"))
+    assert len(problem.unsafe) == 1 + eval(text, {"k": 0.5})
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("SETS", "x > 0 or x > 1 or y > 0"), ("CONDITION_NESTING", "(x > 0 or y > 0 and x > 1) and (y > 1 or x > 2)")],
+)
+def test_a_condition_may_reach_its_limit_and_not_pass_it(monkeypatch, name, text):
+    monkeypatch.setattr(limits, name, 3)
+    assert parse_problem(changed("y >= 1", text)).unsafe
+    monkeypatch.setattr(limits, name, 2)
+    assert "limit of 2" in refusal(parse_problem, changed("y >= 1", text))
+
+
 def test_a_long_chain_of_choices_grows_no_faster_than_its_square():
     def size(depth):
         text = "".join(f"if(x < {n}, log(y + {n}), " for n in range(depth)) + "0" + ")" * depth
