@@ -13,7 +13,7 @@ from barricert_trainer.methods.attempt import Attempt
 from barricert_trainer.methods.ellipsoids import Ellipsoids
 from barricert_trainer.methods.fitting.refinement import Refinement
 from barricert_trainer.methods.fitting.run_samples import narrowest, reached, run_samples
-from barricert_trainer.methods.fitting.samples import INSIDE, Sampler, Samples, Slack
+from barricert_trainer.methods.fitting.samples import INSIDE, Sampler, Slack
 from barricert_trainer.methods.fitting.sites import Sites
 from barricert_trainer.methods.fitting.window import Window, window_around
 from barricert_trainer.methods.formulas.boxes import Boxes
@@ -57,17 +57,12 @@ class _Samplers:
         )
 
     @cached_property
-    def runs(self) -> Samples:
-        sampler = self()
-        return reached(sampler, INSIDE, sampler.sites.initial)
-
-    @cached_property
     def window(self) -> Window | None:
         """Round the simulated runs, unless that is about the whole domain."""
         n = len(self.system.center)
-        if not 2 <= n <= _MOST_WINDOWED or len(self.runs) < 2:
+        if not 2 <= n <= _MOST_WINDOWED or len(runs := reached(self(), INSIDE)) < 2:
             return None
-        window = window_around(self.runs.z)
+        window = window_around(runs.z)
         return window if np.linalg.slogdet(window.axes)[1] < n * np.log(_LARGEST_WINDOW) else None
 
 
@@ -81,18 +76,22 @@ def attempts(system: System, options: Options, start: bytes | None) -> Iterator[
         from barricert_trainer.methods.repair import repairs
 
         yield from (attempt.favoured(_HEAD_START) for attempt in repairs(start, sampler, None if free else shapes[0]))
-    if free and options.warm_start:
-        yield from _polynomials(sampler)
+    if not (free and options.warm_start):
+        from barricert_trainer.methods.networks import networks
+
+        yield from networks(sampler, shapes, options)
+        return
+    yield from _polynomials(sampler)
     for turn, shape in enumerate(cycle(shapes) if options.epochs is None else shapes):
-        if free and options.warm_start and 3 <= n <= _MOST_QUADRATIC:
+        if 3 <= n <= _MOST_QUADRATIC:
             ramps = _RAMPS[::-1] if turn % 2 == 0 else _RAMPS[1:]
             yield Refinement(sampler(), Polynomial(total_degree(n, 2)), _slacks(*ramps))
-        if options.warm_start and turn % 4 < 3:
+        if turn % 4 < 3:
             yield Refinement(sampler(), shape, _slacks((*_RAMPS[turn % 2], 16)))
         else:
-            from barricert_trainer.methods.descent.stepping import Descent
+            from barricert_trainer.methods.descent.stepping import Stepping
 
-            yield Descent(sampler(), shape, options)
+            yield Stepping(sampler(), [shape], options)
 
 
 def _polynomials(sampler: _Samplers) -> Iterator[Attempt]:
@@ -137,7 +136,7 @@ def _windowed(sampler: _Samplers, degree: int, ways: Sequence[Sequence[int]]) ->
     if window := sampler.window:
         model = Framed(total_degree(len(window.center), degree), window)
         for columns in ways:
-            yield Refinement(sampler(columns, window), model, _slacks(*_WINDOW_RAMPS), runs=sampler.runs)
+            yield Refinement(sampler(columns, window), model, _slacks(*_WINDOW_RAMPS), guided=True)
 
 
 def _formulas(sampler: _Samplers, plain: bool) -> Iterator[Attempt]:
@@ -163,7 +162,7 @@ def _energies(sampler: _Samplers) -> Iterator[Attempt]:
         z = chosen.draw(drawer.rng, points) if chosen else drawer.rng.uniform(-1, 1, (points, n))
         model = orthonormal(system, b.freeze(), nodes, z)
         if model.size != len(quadratic):
-            yield Refinement(drawer, model, _slacks(*_WINDOW_RAMPS), runs=sampler.runs)
+            yield Refinement(drawer, model, _slacks(*_WINDOW_RAMPS), guided=True)
 
 
 def _slacks(*ramps: tuple[float, ...]) -> list[Slack]:

@@ -25,7 +25,7 @@ _GUIDED_SIZE = 14  # weights. A smaller model fails or succeeds in less time tha
 class Refinement(Attempt):
     """Takes the next of its slacks whenever the samples cannot be met, and gives up after the last.
 
-    With `runs`, the states of simulated runs, each ramp that is not convex starts from a barrier that just holds them.
+    If `guided`, a ramp that is not convex starts from a barrier that just holds the states of simulated runs.
     """
 
     def __init__(
@@ -34,15 +34,15 @@ class Refinement(Attempt):
         model: Polynomial | Terms | Perceptron,
         slacks: Sequence[Slack],
         start: np.ndarray | None = None,
-        runs: Samples | None = None,
+        guided: bool = False,
     ) -> None:
         super().__init__(sampler.system, sampler.all_time)
         self._sampler, self._model, self._slacks, self._start = sampler, model, list(slacks), start
         self._batch = min(24 + 2 * sampler.states + model.size // 2, 400)
         self._batch = max(self._batch * sampler.sites.width, 8 * sampler.sites.modes)
         self._fitter: LastLayer | AllLayers | None = None
-        self._rounds, self._separable, self._guided = 0, False, runs is not None
-        self._runs, self._fresh = runs, True
+        self._rounds, self._separable, self._guided = 0, False, False
+        self._enclosing, self._fresh = guided, True
 
     @property
     def network(self) -> Network:
@@ -53,8 +53,8 @@ class Refinement(Attempt):
         if self._fitter is None:
             model, sampler = self._model, self._sampler
             samples = sampler.draw(8 * self._batch, 2 * self._batch)
-            if self._runs is not None:
-                samples = joined([samples, self._runs[sampler.rng.permutation(len(self._runs))[: 3 * self._batch]]])
+            if self._enclosing:
+                samples, self._guided = joined([samples, run_samples(sampler, 3 * self._batch, (INSIDE,))]), True
             self._fitter = (
                 AllLayers(model, sampler, samples)
                 if isinstance(model, Perceptron)
@@ -66,7 +66,7 @@ class Refinement(Attempt):
     def improve(self, deadline: float) -> None:
         fitter, slack = self._fit, self._slacks[0]
         before = fitter.work
-        if self._fresh and slack.kappa and self._runs is not None and isinstance(fitter, LastLayer):
+        if self._fresh and slack.kappa and self._enclosing and isinstance(fitter, LastLayer):
             separator = fitter.separator(deadline)
             fitter.weights = fitter.weights if separator is None else separator
         met, self._fresh = fitter.fit(slack, deadline), False

@@ -1,26 +1,32 @@
 """Simulated states whose sign any barrier must respect. They keep the zero level from slipping between samples."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from barricert_checker.simulation import Shape, advance
+from barricert_checker.simulation import advance
 from barricert_trainer.methods.fitting.samples import INSIDE, OUTSIDE, Sampler, Samples, joined
 
 WORK = 0.03  # nominal seconds
-_STARTS = 48
+_STARTS, _STEPS = 48, 60
 _FLIPS = 0.2  # the most likely that a disturbance is to change at a step
 
 
-def run_samples(sampler: Sampler, count: int) -> Samples:
+def run_samples(sampler: Sampler, count: int, kinds: tuple[int, ...] = (INSIDE, OUTSIDE)) -> Samples:
     """Up to so many states that the initial set reaches, and as many that reach the unsafe set."""
-    parts = [reached(sampler, INSIDE, sampler.sites.initial), reached(sampler, OUTSIDE, sampler.sites.unsafe)]
+    parts = [reached(sampler, kind) for kind in kinds]
     return joined([part[sampler.rng.permutation(len(part))[:count]] for part in parts])
 
 
-def reached(sampler: Sampler, kind: int, sets: Sequence[Sequence[Shape]], steps: int = 60) -> Samples:
-    """The states of runs from each mode's sets: forwards from those inside, and backwards from those outside."""
-    system, rng, each = sampler.system, sampler.rng, max(_STARTS // max(sum(map(len, sets)), 1), 2)
+def reached(sampler: Sampler, kind: int) -> Samples:
+    """The states of runs forwards from the initial sets, or backwards from the unsafe sets. All samplers share them."""
+    if kind not in sampler.sites.runs:
+        sampler.sites.runs[kind] = _simulated(sampler, kind)
+    return sampler.sites.runs[kind]
+
+
+def _simulated(sampler: Sampler, kind: int) -> Samples:
+    system, rng = sampler.system, np.random.default_rng(0)
+    sets = sampler.sites.initial if kind == INSIDE else sampler.sites.unsafe
+    each = max(_STARTS // max(sum(map(len, sets)), 1), 2)
     parts = [sampler.signed(kind, np.empty((0, sampler.states)))]
     for mode, shapes in enumerate(sets):
         parts += [
@@ -37,7 +43,7 @@ def reached(sampler: Sampler, kind: int, sets: Sequence[Sequence[Shape]], steps:
         return pushes[index]
 
     x, chosen = sampler.unscaled(starts.z), policy if pushes.size else None
-    for taken in advance(system, x, chosen, modes=starts.site, steps=steps, stride=0.15, backward=kind == OUTSIDE):
+    for taken in advance(system, x, chosen, modes=starts.site, steps=_STEPS, stride=0.15, backward=kind == OUTSIDE):
         taken = taken[taken.outside <= 0]
         parts.append(sampler.signed(kind, sampler.scaled(taken.end), taken.mode))
     return joined(parts)

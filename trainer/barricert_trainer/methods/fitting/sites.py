@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Sites:
             shape = guard.intersection(self.shapes[jump.source])
             self.shapes.append(shape.intersection(self.shapes[jump.target]) if site in self._still else shape)
         self._reserves: dict[Shape, np.ndarray] = {}
+        self.runs: dict[int, Any] = {}  # simulated samples by kind, once they are asked for
         self.initial = self._by_mode(problem.initial, system.initial)
         self.unsafe = self._by_mode(problem.unsafe, system.unsafe)
         self._assign((0,) * self.modes)
