@@ -142,21 +142,31 @@ def check(
         scheduler=scheduler,
     )
     with _one_thread(), Stopwatch() as watch:
-        certificate, checked, controller = _folder(problem) if barrier is None else _pair(problem, barrier)
-        certificate = with_proof(certificate, _optional_path(proof, "proof"))
+        given = _optional_path(proof, "proof")
+        certificate, checked, controller = _folder(problem, given) if barrier is None else _pair(problem, barrier)
+        certificate = certificate if barrier is None else with_proof(certificate, given)
         result = check_and_save(certificate, settings, _optional_path(save_proof, "save_proof"), progress)
         result = replace(result, seconds={"train": 0.0, "check": watch.seconds()})
     return Result(**vars(result), barrier=checked, controller=controller)
 
 
-def _folder(source: object) -> _Loaded:
+def _folder(source: object, proof: Path | None) -> _Loaded:
     from barricert_formats.onnx import self_contained
-    from barricert_formats.store.certificate import CONTROLLER, current, read_certificate
+    from barricert_formats.store.certificate import (
+        CONTROLLER,
+        Certificate,
+        current,
+        is_timed,
+        read_certificate,
+        with_proof,
+    )
 
+    if isinstance(source, Problem) and is_timed(source):
+        return with_proof(Certificate(source, None), proof), None, None
     if isinstance(source, Problem):
         raise InputError("check: a problem alone cannot be checked. Give a barrier too, or call train")
     folder = _path(source, "problem")
-    certificate, path = read_certificate(folder), current(folder) / CONTROLLER
+    certificate, path = read_certificate(folder, proof), current(folder) / CONTROLLER
     controller = Controller(self_contained(path), str(path)) if certificate.controller else None
     return certificate, load_barrier(folder) if certificate.network else None, controller
 

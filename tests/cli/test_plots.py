@@ -272,3 +272,19 @@ def test_an_uncertain_constant_is_held_and_a_barrier_may_leave_it_out(tmp_path):
     text = problem_text({"x": "-m*x", "y": "-y"}, INNER, OUTER, more="[uncertain]\nm = [1, 3]")
     result, text = drawn(folder(tmp_path / "in", text))
     assert result.proved and "A slice of 2 states and the uncertain constants:  m = 2" in text
+
+
+def test_a_tube_is_drawn_over_time_round_the_true_runs_and_below_the_unsafe_set(tmp_path):
+    law = '[[controllers]]\nlaws = ["-x"]\noutputs = ["u"]\nperiod = 0.5'
+    (tmp_path / "held.toml").write_text(
+        problem_text({"x": "u"}, "box = { x = [0.5, 1] }", OUTER, top="horizon = 2", more=law)
+    )
+    assert barricert.train(tmp_path / "held.toml", tmp_path / "out").kind == "tube"
+    (axes,) = all_axes(tmp_path / "out")
+    boxes = [
+        path.get_extents() for part in axes.collections if type(part) is PolyCollection for path in part.get_paths()
+    ]
+    for step in range(4):  # a quarter of a unit after each reading, x has lost a quarter of its value
+        for start in (0.5, 1):
+            assert any(box.contains(step / 2 + 0.25, 0.75 * start / 2**step) for box in boxes)
+    assert max(box.y1 for box in boxes) < outline(axes, style.UNSAFE)[:, 1].min() == pytest.approx(1.5, abs=0.02)

@@ -17,7 +17,7 @@ from matplotlib.transforms import Affine2D, Transform
 INK, MUTED, FLOW, OUTSIDE = "#1b2430", "#5b6673", "#aab3bd", "#eceef1"
 INITIAL, UNSAFE, SAFE = "#1f6fc4", "#d5452c", "#e4f0fb"
 TRAJECTORY, CELL, EMPTY, FAILURE = "#164a85", "#e2a72e", "#eddcb4", "#a4179b"
-GOAL, GUARD, TUBE, FORBIDDEN = "#17875a", "#6b3fa0", "#b9d7f3", "#dcdfe4"
+GOAL, GUARD, TUBE, FORBIDDEN = "#17875a", "#6b3fa0", "#cfe4f8", "#dcdfe4"
 VERDICTS = {"proved": "#17703f", "refuted": "#b8321b", "unsafe": "#b8321b", "unknown": "#8a6100"}
 RUN: dict[str, Any] = {"color": TRAJECTORY, "linewidth": 0.9, "alpha": 0.85, "zorder": 6}
 LEAP: dict[str, Any] = {"linestyle": ":", "linewidth": 0.7, "marker": "o", "markersize": 2.6}

@@ -50,7 +50,14 @@ def is_timed(problem: Problem) -> bool:
 
 
 def read_certificate(folder: Path, proof: Path | None = None) -> Certificate:
-    """Read a folder, with its own proof or another. Only a proof may be missing or broken."""
+    """Read a folder, with its own proof or another. Only a proof may be missing or broken.
+
+    A problem file that a tube can prove needs no folder.
+    """
+    if os.path.isfile(folder) and folder.suffix.lower() == ".toml" and (proof or not _has(folder.parent, PROOF)):
+        problem = read_problem(folder)
+        if is_timed(problem):
+            return with_proof(Certificate(problem, None), proof)
     with locked(folder, shared=True):
         place = whole(folder)
         _require_folder(place)

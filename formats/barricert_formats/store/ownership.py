@@ -27,6 +27,8 @@ def recorded(folder: Path) -> dict[str, str | None]:
     names: dict[str, str | None] = {}
     if _exported_by_train(folder / BARRIER):
         names = {BARRIER: None, PROOF: None}  # even if that proof is damaged
+    elif _looks_like_a_proof(folder / PROOF):  # of a tube, which has no barrier to go by
+        names = {PROOF: None}
     listed: Mapping[str, str] = {PROBLEM: ""} if names else {}  # with no digest to go by, it counts as edited
     if names and _exported_by_train(folder / CONTROLLER):
         listed = {**listed, CONTROLLER: ""}
@@ -102,7 +104,15 @@ def _read_manifest(path: Path) -> Mapping[str, str]:
 
 
 def _exported_by_train(path: Path) -> bool:
+    return _PRODUCER in _head(path, 32)
+
+
+def _looks_like_a_proof(path: Path) -> bool:
+    return all(word in _head(path, 4096) for word in (b'"precision"', b'"sha256"', PROBLEM.encode()))
+
+
+def _head(path: Path, size: int) -> bytes:
     if not os.path.isfile(path):
-        return False
+        return b""
     with open(path, "rb") as file:
-        return _PRODUCER in file.read(32)
+        return file.read(size)
