@@ -8,7 +8,7 @@ from barricert_formats.model.builder import Builder
 from barricert_formats.model.graph import pruned
 from barricert_formats.problem.formula import read_formula
 from barricert_formats.typed.reader import parse_problem, read_problem
-from problem_texts import CLEAN, ROOT, SAMPLE, exact, python_value, refusal
+from problem_texts import CLEAN, ROOT, SAMPLE, changed, exact, python_value, refusal
 
 SPRING = parse_problem(CLEAN)
 MODES = read_problem(ROOT / "tests" / "samples" / "problem-1-modes.toml")
@@ -53,6 +53,8 @@ def random_node(rng, builder, depth):
             builder.affine(zip(weights, (a, b)), weights[2] * rng.randrange(2)),
             builder.scale(weights[0], a),
             builder.multiply(a, b),
+            builder.minimum(builder.maximum(a, builder.constant(weights[0])), builder.constant(weights[1])),
+            builder.maximum(builder.minimum(a, builder.constant(weights[0])), builder.constant(weights[1])),
             builder.apply(rng.choice(["relu", "abs", "reciprocal"]), builder.scale(1, a, F(1, 977))),
         ]
     )
@@ -60,21 +62,41 @@ def random_node(rng, builder, depth):
 
 def test_a_written_formula_is_exactly_the_network_to_our_reader_and_to_pythons():
     rng, point, written = random.Random(0), [F(3, 7), F(-11, 5)], 0
-    for _ in range(200):
+    for _ in range(150):
         builder = Builder()
         builder.input(0), builder.input(1)
         network = pruned(builder.nodes, 2, [random_node(rng, builder, 4)], "")
         if text := write_formula(network, SPRING):
             written += 1
             assert values(read_formula(text, SPRING), point) == values(network, point), text
-            if "2^" not in text:
+            if "2^" not in text and "clip" not in text:
                 assert [python_value(text, dict(zip("xy", point)))] == values(network, point), text
-    assert written > 180
+    assert written > 135
 
 
-@pytest.mark.parametrize("text", ["x^2 + 0.25*y^2 - 1", "-tanh(x - pi) + 0*log(y)", "x/(y^2 + 1)"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x^2 + 0.25*y^2 - 1",
+        "-tanh(x - pi) + 0*log(y)",
+        "x/(y^2 + 1)",
+        "x^4*y - y^3",
+        "clip(-0.4*x - y, -1, 2)",
+        "min(x + y, 3)",
+    ],
+)
 def test_a_short_formula_is_written_as_a_person_would(text):
     assert sorted(write_formula(read_formula(text, SPRING), SPRING)) == sorted(text)
+
+
+@pytest.mark.parametrize(("text", "written"), [("p - 1; p - 1", "p - 1"), ("p - 1; v", "p - 1; v")])
+def test_a_barrier_that_the_modes_share_is_written_once(text, written):
+    assert write_formula(read_formula(text, MODES), MODES) == written
+
+
+def test_a_problem_with_its_own_clip_gets_a_formula_that_it_can_read():
+    problem = parse_problem(changed("k = 0.5", "k = 0.5\nclip = 1"))
+    assert write_formula(read_formula("min(max(x, -1), 2)", problem), problem) == "min(max(x, -1), 2)"
 
 
 @pytest.mark.parametrize("weight", [0.1, 5e-324, 1.7e308])

@@ -12,11 +12,10 @@ from barricert_formats.problem.document import Document
 from barricert_formats.problem.expression.names import key_of
 from barricert_formats.problem.expression.parser import parse
 from barricert_formats.problem.expression.printing import printed
-from barricert_formats.problem.tables import vectors_of
+from barricert_formats.problem.tables import declared_names, vectors_of
 from barricert_formats.wording import counted, printable
 
 _SHOWN_BITS = 256  # of a constant's exact value
-_NAMING = ("vectors", "parameters", "uncertain", "disturbances", "inputs", "definitions")
 
 
 def describe(problem: Problem) -> str:
@@ -142,9 +141,8 @@ class _Writer:
             yield from _conjunction(f"{kind}[{number}]: ", mode + self._parts(table, region))
 
     def unused(self) -> list[str]:
-        names = [name for table in _NAMING for name in self._document.get(table, ())]
-        names += [name for table in self._document.get("controllers", ()) for name in table["outputs"]]
-        unused = [name for name in (*names, *filter(None, [self._problem.clock])) if key_of(name) not in self._used]
+        names = declared_names(self._document)[len(self._problem.states) :]
+        unused = [name for name in names if key_of(name) not in self._used]
         return [", ".join(unused)] if unused else []
 
     def _box(self, table: Document, box: Sequence[Range | None]) -> list[str]:

@@ -45,9 +45,7 @@ def read_networks(
             if sum(map(len, models.values())) > limits.CONTROLLER_BYTES:
                 raise InputError(f"the controllers are beyond the limit of {limits.CONTROLLER_BYTES:,} bytes in all")
             if (path, output) not in parsed:
-                parsed[path, output] = parse_network(
-                    models[names[path]], path, **({"output": output} if output else {})
-                )
+                parsed[path, output] = parse_network(models[names[path]], path, output=output)
         except InputError as error:
             raise InputError(f"{place(('controllers', index, 'onnx'))}: {error}") from None
         networks[index] = parsed[path, output]

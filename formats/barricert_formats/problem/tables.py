@@ -39,6 +39,14 @@ def matrix(entry: Entry) -> str | list[str] | list[list[str]]:
     return [_numbers(row, len(entry.value[0]), "each row as a list of the same length") for row in entry.items("")]
 
 
+def declared_names(document: Mapping[str, Any]) -> list[str]:
+    """The states, and then every other name that a formula may use."""
+    tables = ("states", "vectors", "parameters", "uncertain", "disturbances", "inputs", "definitions")
+    names = [name for table in tables for name in document.get(table, ())]
+    names += [name for table in document.get("controllers", ()) for name in table["outputs"]]
+    return [*names, *filter(None, [document.get("clock")])]
+
+
 def vectors_of(names: Sequence[str], vectors: Mapping[str, list[str]]) -> dict[str, list[int]]:
     """The places among these names that each name stands for, and each vector that holds nothing else."""
     places = {key_of(name): [index] for index, name in enumerate(names)}
