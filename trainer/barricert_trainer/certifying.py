@@ -122,8 +122,8 @@ def certify(run: Run, proved: Proved) -> Outcome:
 
 def _staged_certificate(run: Run, candidate: Candidate, stage: Path) -> Certificate:
     read = {name: read_network(stage / name) for name in networks(candidate)}
-    hinted = candidate.trees or candidate.descent or candidate.tube
-    hint = Proof(PRECISION, {}, candidate.trees, candidate.descent, candidate.tube) if hinted else None
+    hinted = candidate.trees or candidate.descent
+    hint = Proof(PRECISION, {}, candidate.trees, candidate.descent) if hinted else candidate.proof
     return Certificate(_read_back(run, stage), read.get(BARRIER), hint, controller=read.get(CONTROLLER))
 
 

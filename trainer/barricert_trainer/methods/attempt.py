@@ -19,7 +19,7 @@ from barricert_trainer.methods.models import Model
 from barricert_trainer.methods.models.polynomial import scaled_input
 from barricert_trainer.methods.trial import Trial
 
-_PROMISING = 1.0  # nominal seconds
+_PROMISING = 1.0  # nominal seconds for each mode
 
 
 class Proposal(Protocol):
@@ -116,14 +116,14 @@ class Attempt(ABC):
         return self
 
     def favoured(self, work: float) -> "Attempt":
-        """With so much more work in its first turn."""
-        self._allowed += work
+        """With so much more work for each mode in its first turn."""
+        self._allowed += work * len(self.system.problem.modes)
         return self
 
     @property
     def promising(self) -> bool:
         """Whether it has a proposal that has not yet taken long."""
-        return self._tried is not None and self._tried[1].work < _PROMISING
+        return self._tried is not None and self._tried[1].work < _PROMISING * len(self.system.problem.modes)
 
     @property
     def forecast(self) -> float:

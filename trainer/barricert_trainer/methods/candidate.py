@@ -10,7 +10,6 @@ import numpy as np
 from barricert_checker.result import Training
 from barricert_formats.model.problem import Problem
 from barricert_formats.model.proof import Descent, Proof, Tree
-from barricert_formats.model.tube import Tube
 from barricert_trainer.options import Options
 
 Function = Callable[[np.ndarray], np.ndarray]  # [batch, inputs] to [batch] or [batch, outputs]
@@ -40,7 +39,7 @@ class Candidate:
     controller: bytes | None = None  # ONNX
     descent: Descent | None = None
     control: Function | None = None  # the trainer's own controller
-    tube: Tube | None = None
+    proof: Proof | None = None  # an old certificate's, with a tube that may still hold
 
     @property
     def loss(self) -> float:

@@ -18,7 +18,7 @@ from barricert_trainer.methods.attempt import Attempt
 from barricert_trainer.methods.candidate import Candidate, Request
 from barricert_trainer.methods.portfolio import attempts
 
-_FIRST_TURN, _GROWTH, _LONGEST_TURN = 0.06, 1.5, 2.0  # nominal seconds, and the factor from one sweep to the next
+_FIRST_TURN, _GROWTH, _LONGEST_TURN = 0.06, 1.5, 2.0  # nominal seconds for each mode, and the factor between sweeps
 _PLACES = ((2, 2), (6, 8))  # attempts at once: at first, and the sweeps that add one. The lesser of the two counts
 _PATIENCE = 1.5  # time limits: the most nominal work that one proposal may be forecast to take
 _QUIET_TURNS = 2  # most problems are proved by then, before the caller spends time on other searches
@@ -47,7 +47,7 @@ def in_turns(waiting: Iterator[Attempt], request: Request, budget: float = inf) 
     active: list[Attempt] = []
     latest, turns = None, 0
     for sweep in count():
-        turn = min(_FIRST_TURN * _GROWTH ** min(sweep, 50), _LONGEST_TURN)
+        turn = min(_FIRST_TURN * _GROWTH ** min(sweep, 50), _LONGEST_TURN) * len(request.problem.modes)
         executor = request.executor if turn >= _WORTH_SENDING else None
         queue, active = deque(active), []
         while len(active) < min(first + sweep // sweeps for first, sweeps in _PLACES):

@@ -43,6 +43,15 @@ class _Part:
     tie: Violations | None = None  # why the obligation itself was given up
     alternatives: int = 0  # tried so far
 
+    @property
+    def size(self) -> int:
+        """A search that closes in on one point has few cells, so its rounds count too."""
+        return max(len(self.search.partition), 4 * self.search.rounds)
+
+    @property
+    def due(self) -> bool:
+        return self.size >= self.next_hunt
+
 
 class Trial:
     """Cuts cells until the loss is zero or a violation is found. It can pause, and be sent to another process.
@@ -88,16 +97,15 @@ class Trial:
 
     def step(self, deadline: float) -> None:
         """Hunt where a hunt is due. Otherwise cut the smallest partitions that are still open."""
-        due = [part for part in self._open if len(part.search.partition) >= part.next_hunt]
-        others = [part for part in self._open if len(part.search.partition) < part.next_hunt]
-        least = min((len(part.search.partition) for part in self._open), default=0)
+        due, others = [part for part in self._open if part.due], [part for part in self._open if not part.due]
+        least = min((part.size for part in self._open), default=0)
         for part in [*due, *others] if due else others:
             search = part.search
             search.deadline, work, kernel_work = deadline, search.task.work, search.kernel_work
-            if len(search.partition) >= part.next_hunt or self.violations:
-                part.next_hunt = max(3 * len(search.partition), _FIRST_HUNT)
+            if part.due or self.violations:
+                part.next_hunt = max(3 * part.size, _FIRST_HUNT)
                 self._hunt(part, search.open)
-            elif not due and len(search.partition) == least:
+            elif not due and part.size == least:
                 self._advance(part)
             self.work += search.task.work - work
             self.kernel_work += part.search.kernel_work - kernel_work

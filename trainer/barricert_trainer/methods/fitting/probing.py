@@ -15,7 +15,14 @@ _FEW_STATES = 4  # in which the sets are soon covered, so that most generations 
 
 
 def probe(
-    sampler: Sampler, model: Model, weights: np.ndarray, slack: Slack, known: Samples, count: int, rounds: int
+    sampler: Sampler,
+    model: Model,
+    weights: np.ndarray,
+    slack: Slack,
+    known: Samples,
+    count: int,
+    rounds: int,
+    breadth: int = 1,
 ) -> tuple[Samples, np.ndarray]:
     """Up to `count` samples near or past failing, with their residuals, worst first.
 
@@ -26,10 +33,12 @@ def probe(
         return sampler.residuals(samples, slack, *sampler.measure(model, weights, samples))
 
     sites, level = sampler.sites, partial(Level, sampler, model, weights)
-    fresh = sampler.draw(4 * count, count)
+    fresh = sampler.draw(4 * breadth * count, breadth * count)
     if slack.kappa:
         both = _by_site(joined([known, fresh]))
-        crossings = [level(site).on(part, 2 * count // sites.modes) for site, part in both if site < sites.modes]
+        crossings = [
+            level(site).on(part, 2 * breadth * count // sites.modes) for site, part in both if site < sites.modes
+        ]
         fresh = joined([fresh, *crossings])
     pool = joined([fresh, known])
     scores = scored(pool)

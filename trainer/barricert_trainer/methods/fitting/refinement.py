@@ -18,7 +18,7 @@ from barricert_trainer.methods.models.polynomial import Polynomial
 from barricert_trainer.methods.models.terms import Terms
 from barricert_trainer.methods.trial import Trial, Violations
 
-_DEEPEST = 8  # generations of the search for failing samples
+_DEEPEST, _WIDER = 8, 6  # the most generations of a search for failing samples, and the multiple of its first
 _GUIDED_SIZE = 14  # weights. A smaller model fails or succeeds in less time than a simulation takes
 
 
@@ -39,7 +39,7 @@ class Refinement(Attempt):
         super().__init__(sampler.system, sampler.all_time)
         self._sampler, self._model, self._slacks, self._start = sampler, model, list(slacks), start
         self._batch = min(24 + 2 * sampler.states + model.size // 2, 400)
-        self._batch = max(self._batch * sampler.sites.width, 8 * sampler.sites.modes)
+        self._batch *= sampler.sites.modes
         self._fitter: LastLayer | AllLayers | None = None
         self._rounds, self._separable, self._guided = 0, False, False
         self._enclosing, self._fresh = guided, True
@@ -82,8 +82,10 @@ class Refinement(Attempt):
             return
         self._rounds += 1
         n = self._sampler.states
-        depths = [min((n - 1) // 2 + self._rounds // 3, _DEEPEST), *[_DEEPEST] * (n >= 3)]  # cells are dearer still
-        if all(self._passes(depth) for depth in depths):
+        costly = n >= 3 or self.all_time or self._sampler.sites.modes > 1  # so that a trial in vain is worth sparing
+        if self._passes(min((n - 1) // 2 + self._rounds // 3, _DEEPEST), 1) and (
+            not costly or self._passes(_DEEPEST if n >= 3 else 1, _WIDER)
+        ):
             self.propose(self._proposal(), deadline)
 
     def learn(self, trial: Trial) -> None:
@@ -96,11 +98,13 @@ class Refinement(Attempt):
         else:
             self._move_on()
 
-    def _passes(self, depth: int) -> bool:
+    def _passes(self, depth: int, breadth: int) -> bool:
         """Whether no failing sample is found. Those that come near are added."""
         sampler, fitter, model = self._sampler, self._fit, self._model
-        found, residuals = probe(sampler, model, fitter.weights, self._slacks[0], fitter.samples, self._batch, depth)
-        points, nodes = len(fitter.samples) + self._batch * (12 + 4 * depth), len(self.system.problem.graph)
+        found, residuals = probe(
+            sampler, model, fitter.weights, self._slacks[0], fitter.samples, self._batch, depth, breadth
+        )
+        points, nodes = len(fitter.samples) + self._batch * (12 * breadth + 4 * depth), len(self.system.problem.graph)
         self.work += 8e-4 * (1 + depth) * len(sampler.sites.shapes)
         self.work += points * (5e-7 + 1e-8 * model.size + 2e-8 * nodes / sampler.sites.modes)
         self._add(found)

@@ -59,7 +59,7 @@ class Sites:
 
     def sample(self, shape: Shape, rng: np.random.Generator, count: int) -> np.ndarray:
         """To find points of a curved set takes about as long for a few as for many, so they come from a reserve."""
-        if not shape.surfaces or shape.surfaces == (shape.body,) or count > _RESERVE // 2:
+        if not shape.surfaces or shape.surfaces == (shape.body,) or count > _RESERVE:
             return shape.sample(rng, count)
         if shape not in self._reserves:
             self._reserves[shape] = shape.sample(np.random.default_rng(0), _RESERVE)
