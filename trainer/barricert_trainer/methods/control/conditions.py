@@ -10,6 +10,7 @@ import numpy as np
 
 from barricert_trainer.methods.control.design import Design
 
+MET = 0.35  # the largest residual at which a sample counts as met
 WIDE = 0.5  # the `inner` of a ruler with no small goal at its center
 _GAP = 0.1  # between H on a set and the level 1, at full margin
 _ANGLE = 0.1  # the cosine at which the motion crosses a level or an edge, at full margin
@@ -75,6 +76,14 @@ class Conditions:
         self._above = _PULLS[design.frame.at_rest] * ruler.margin**-0.5 * (pace + ruler.decay) * (kind != Kind.AWAY)
         self._below = np.minimum(self._above, most) * ((kind == Kind.MOVING) | plant.problem.stay)
         self._speed = np.linalg.norm(v * design.frame.unit / plant.radius, axis=1) + 1e-300
+        self._edges = kind == Kind.EDGE  # of those that no input turns inward, only H > 1 can be asked
+        edges, speed = samples[self._edges], self._speed[self._edges]
+        ends = [np.tile(end, (len(edges), 1)) for end in (plant.input_low, plant.input_high) if len(end)]
+        if len(edges):
+            motions = [v[self._edges], *[edges.motion(design, inputs) for inputs in ends]]
+            self._edges[kind == Kind.EDGE] = (
+                np.min([self._outward(design, edges.points, w, speed) for w in motions], 0) < MET
+            )
         self.residuals = self._evaluate(design, slice(None), v)[0]
 
     def at(self, design: Design) -> np.ndarray:
@@ -106,7 +115,7 @@ class Conditions:
         shares[0, 1], shares[1, 1] = moving / fall, falling / fall
         residuals = 1 + shares[0, 0] * (level - 1) + shares[1, 0] * (height - away * self._lowest[rows])
         residuals += np.where(moving, rise, np.where(falling, climb, 0)) / fall
-        (edges,) = (kind == Kind.EDGE).nonzero()
+        (edges,) = self._edges[rows].nonzero()
         if len(edges):
             outward = self._outward(design, self._samples.points[rows][edges], v[edges], self._speed[rows][edges])
             shares[0, 0, edges] *= residuals[edges] < outward

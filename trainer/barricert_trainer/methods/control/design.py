@@ -87,3 +87,8 @@ class Design:
         if not np.linalg.eigvalsh(hessian)[0] > 0:
             return None
         return -np.linalg.solve(hessian, (weights * (model.powers.sum(1) == 1)) @ model.powers), hessian / 2
+
+
+def first_limits(gains: np.ndarray) -> np.ndarray:
+    """A little more than these gains take."""
+    return 0.25 + 1.3 * np.linalg.norm(gains, axis=1)

@@ -8,18 +8,18 @@ from barricert_checker.kernel.claims.obligation import Wish
 from barricert_checker.proving.descents import quickest
 from barricert_formats.model.proof import Descent
 from barricert_trainer.methods.attempt import Attempt
-from barricert_trainer.methods.control.conditions import WIDE, Conditions, Kind, Ruler, Samples
+from barricert_trainer.methods.control.conditions import MET, WIDE, Conditions, Kind, Ruler, Samples
 from barricert_trainer.methods.control.design import Design
-from barricert_trainer.methods.control.fitting import MET, fitted
+from barricert_trainer.methods.control.fitting import fitted
 from barricert_trainer.methods.control.monomials import rounded
 from barricert_trainer.methods.control.probing import Prober
 from barricert_trainer.methods.control.writing import Barrier, controller_of, shortened
 from barricert_trainer.methods.trial import Trial
 
 LEAST_MARGIN = 0.005
-_EASING, _FIRMING = 2.2, 1.6  # factors by which the margins shrink and the gains may grow, when samples cannot be met
-_HELD_ROUNDS = 1  # in which V alone is fitted, to a controller that works
-_HOPELESS = 2.0  # a residual that shows that smaller margins would not be met either
+_EASING, _FIRMING = 2.2, 1.7  # factors by which the margins shrink and the gains may grow, when samples cannot be met
+_MOST_FIRMINGS = 5
+_STUCK, _MOST_STALLS = 1.2, 3  # a residual, and the easings in a row after which it shows that more would not help
 _SOUND = 0.7  # the largest residual that a new sample may have, for the design to be proposed
 _BOLDEST = 0.75  # the share of the sampled rates that the first descent claims
 _MOST_ROUNDS = 150
@@ -31,23 +31,20 @@ class Designing(Attempt):
     def __init__(self, design: Design, rng: np.random.Generator, least: float = LEAST_MARGIN) -> None:
         super().__init__(design.plant.system, all_time=True)
         self.design, self._rng, self._least = design, rng, least
-        self.visited: np.ndarray | None = None  # states that runs reach, if the first controller is known to work
         frame, n = design.frame, design.plant.states
         self._ruler = Ruler(np.zeros(n), np.linalg.cholesky(frame.shape), WIDE, frame.decay, 1.0)
         self._batch = min(40 + 20 * n + len(design.parameters), 500)
         self._samples: Samples | None = None
-        self._rounds, self._eased, self._boldness = 0, 0, _BOLDEST
+        self._rounds, self._stalls, self._firmings, self._boldness = 0, 0, _MOST_FIRMINGS, _BOLDEST
 
     def improve(self, deadline: float) -> None:
-        samples = self._samples or self._first_samples()
-        conditions = Conditions(self.design, self._ruler, samples)
-        held = self.visited is not None and self._rounds < _HELD_ROUNDS
-        self.design, residuals, steps = fitted(self.design, conditions, held, deadline)
-        self.steps, self._rounds, self._samples = self.steps + steps, self._rounds + 1, samples
-        self._charge(len(samples), 4 * steps + 1)
+        samples = self._samples = self._samples or self._first_samples(deadline)
+        residuals = self._fit(samples, False, deadline)
+        self._rounds += 1
         if residuals.max() > 2 * MET or self._rounds > _MOST_ROUNDS:
             self._ease(float(residuals.max()))
             return
+        self._stalls = 0
         self._remeasure(samples)
         if len(samples) > 40 * self._batch:  # those that are met most easily make room
             samples = samples[(residuals > np.median(residuals)) | (self._rng.random(len(samples)) < 0.3)]
@@ -68,7 +65,15 @@ class Designing(Attempt):
         self._boldness *= 0.85 ** any(found.condition.name == "goal" for found in trial.violations)
         self.alive = bool(trial.violations)
 
-    def _first_samples(self) -> Samples:
+    def _fit(self, samples: Samples, held: bool, deadline: float) -> np.ndarray:
+        self.design, residuals, steps = fitted(
+            self.design, Conditions(self.design, self._ruler, samples), held, deadline
+        )
+        self.steps += steps
+        self._charge(len(samples), 4 * steps + 1)
+        return residuals
+
+    def _first_samples(self, deadline: float) -> Samples:
         design = self.design
         prober = Prober(design, self._ruler, self._rng)
         samples = prober.sets(self._batch)
@@ -78,8 +83,6 @@ class Designing(Attempt):
             if design.frame.at_rest:  # V is zero half way from the center to the goal's edge
                 lowered = design.functions[-1].raised(-self._ruler.inner / 2)
                 self.design = replace(design, functions=(*design.functions[:-1], lowered))
-        if self.visited is not None:
-            samples += prober.tagged(Kind.INSIDE, self.visited) + prober.of_states(self.visited)
         return samples + Prober(self.design, self._ruler, self._rng).draw(2 * self._batch, samples)
 
     def _remeasure(self, samples: Samples) -> None:
@@ -98,14 +101,17 @@ class Designing(Attempt):
         self._ruler = ruler
 
     def _ease(self, worst: float) -> None:
-        self._ruler = replace(self._ruler, margin=self._ruler.margin / _EASING)
-        self.design = replace(self.design, limits=self.design.limits * (_FIRMING if self._ruler.margin > 0.03 else 1))
-        hopeless = worst > _HOPELESS and self._ruler.margin < 0.04 and self._rounds == self._eased + 1
-        self._eased = self._rounds
-        if hopeless or self._ruler.margin < self._least or self._rounds > _MOST_ROUNDS:
+        """Allow a firmer controller if samples fail and its gains are at their limit. Otherwise ask for less margin."""
+        design, ruler = self.design, self._ruler
+        self._stalls = self._stalls + 1 if worst > _STUCK else 0
+        if worst > 1 and self._firmings and (np.linalg.norm(design.gains, axis=1) > 0.98 * design.limits).any():
+            self.design = replace(design, limits=design.limits * _FIRMING)
+            self._firmings, self._stalls = self._firmings - 1, 0
+        else:
+            self._ruler = replace(ruler, margin=ruler.margin / _EASING)
+        if self._stalls > _MOST_STALLS or self._ruler.margin < self._least or self._rounds > _MOST_ROUNDS:
             self.alive = False
-            if np.isfinite(self.design.parameters).all():
-                self.note(Barrier(self.design), None, controller_of(self.design))
+            self.note(Barrier(design), None, controller_of(design))
 
     def _probe(self, known: Samples) -> tuple[Samples, np.ndarray]:
         """New samples that are not met with their full margin, and their residuals."""

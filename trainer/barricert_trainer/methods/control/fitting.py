@@ -4,10 +4,9 @@ from time import monotonic
 
 import numpy as np
 
-from barricert_trainer.methods.control.conditions import Conditions
+from barricert_trainer.methods.control.conditions import MET, Conditions
 from barricert_trainer.methods.control.design import Design
 
-MET = 0.35  # the largest residual at which a sample counts as met
 _MOST_ROWS, _ROWS_EACH = 600, 8  # that a step starts with: so many, and some more for each parameter
 _MOST_STEPS = 40
 _STRICTNESS = 100.0  # of the limit on the controller's gains, against one sample

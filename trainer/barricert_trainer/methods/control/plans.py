@@ -8,7 +8,7 @@ import numpy as np
 
 from barricert_trainer.methods.attempt import Attempt
 from barricert_trainer.methods.candidate import Request
-from barricert_trainer.methods.control.design import Design, Function
+from barricert_trainer.methods.control.design import Design, Function, first_limits
 from barricert_trainer.methods.control.designing import LEAST_MARGIN, Designing
 from barricert_trainer.methods.control.frames import Frame, Rest, adrift, regulated, rests, widened
 from barricert_trainer.methods.control.monomials import Monomials
@@ -86,4 +86,4 @@ class _Planner:
         functions = tuple(Function(model, model.quadratic(frame.shape, 0.0)) for model in models)
         laws = Monomials(n, tuple(range(pinned, law + 1)) if plant.ranges else ())
         gains = frame.gains @ (laws.powers * (laws.powers.sum(1) == 1)[:, None]).T
-        yield Design(plant, frame, functions, laws, gains, 0.25 + 1.3 * np.linalg.norm(gains, axis=1))
+        yield Design(plant, frame, functions, laws, gains, first_limits(gains))

@@ -43,7 +43,11 @@ class Prober:
             return self.of_states(x)
         shares = np.sqrt(self._ruler.inner / 4) ** rng.random((len(x), 1))
         found = self.of_states(np.vstack([x, self._center + shares * (x - self._center)]))
-        return found + self.of_states(self._on_goal(design.frame.center + 2 * rays[:: 1 + design.frame.at_rest], 14))
+        x = self._on_goal(design.frame.center + 2 * rays[:: 1 + design.frame.at_rest], 14)
+        if self._plant.problem.stay and len(self._plant.hidden_low):  # where V = 0, it is hardest to make it fall
+            center = np.broadcast_to(self._center, x.shape)
+            x = np.vstack([x, _crossing(lambda x: design.functions[-1](design.scaled(x)) > 0, center, x, 8)])
+        return found + self.of_states(x)
 
     def of_states(self, x: np.ndarray, share: float = 0.3) -> Samples:
         """All that is asked at these states. One outside the domain is first moved to its edge.
@@ -82,7 +86,7 @@ class Prober:
         radii = np.sqrt(self._ruler.squares(design.scaled(parents.points)) + self._ruler.inner / 100)[:, None]
         shifted = parents[np.arange(len(parents)).repeat(n + 1)]
         shifted.points[:, :n] += (_SHIFT * radii[:, None] * np.vstack([np.zeros(n), self._axes])).reshape(-1, n)
-        scores, heights = (row.reshape(-1, n + 1) for row in (self.residuals(shifted), design.level(shifted.points)))
+        scores, heights = (row.reshape(-1, n + 1) for row in (self.residuals(shifted), self._heights(shifted)))
         uphill, normal = scores[:, 1:] - scores[:, :1], (heights[:, 1:] - heights[:, :1]) / (_SHIFT * radii)
         normal *= np.isin(parents.kind, _FLOWING)[:, None]
         across = normal / ((normal * normal).sum(1, keepdims=True) + 1e-300)
@@ -95,10 +99,15 @@ class Prober:
         )
         children.points[:, :n] += lengths * uphill[origin] @ self._axes
         levels = heights[origin, 0] * np.exp(0.2 * lengths[:, 0] * rng.normal(size=len(origin)) * falling[origin])
-        children.points[:, :n] -= (design.level(children.points) - levels)[:, None] * across[origin] @ self._axes
+        children.points[:, :n] -= (self._heights(children) - levels)[:, None] * across[origin] @ self._axes
         redrawn = self._plant.points(children.points[:, :n], rng)
         children = replace(children, points=np.where(rng.random(redrawn.shape) < 0.15, redrawn, children.points))
         return self._settled(children[np.isfinite(children.points).all(1)])
+
+    def _heights(self, samples: Samples) -> np.ndarray:
+        """Of the function that is to fall at each."""
+        values = [function(self._design.scaled(samples.points)) for function in self._design.functions]
+        return np.where(samples.kind == Kind.FALLING, values[-1], values[0])
 
     def _settled(self, samples: Samples) -> Samples:
         """The samples, each moved back to where its kind belongs."""

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from barricert_checker.simulation import System, simulate
-from barricert_trainer.methods.control.design import Design
+from barricert_trainer.methods.control.conditions import Kind, Samples
+from barricert_trainer.methods.control.design import Design, first_limits
+from barricert_trainer.methods.control.probing import Prober
 from barricert_trainer.methods.control.designing import Designing
 from barricert_trainer.methods.control.writing import controller_of
 
@@ -29,11 +31,23 @@ class Rehearsing(Designing):
     def improve(self, deadline: float) -> None:
         if self._left:
             self._evolve()
-        elif self.visited is None:
-            self.visited, self.alive = self._visits(), self._works
-            self.design = replace(self.design, limits=0.25 + 1.3 * np.linalg.norm(self.design.gains, axis=1))
-        else:
+        elif self._works:
             super().improve(deadline)
+        else:
+            self.alive = False
+
+    def _first_samples(self, deadline: float) -> Samples:
+        """H is first fitted to the runs alone, which puts its level in the right place, and then to the held loop."""
+        self.design = replace(self.design, limits=first_limits(self.design.gains))
+        samples, (visited, doomed) = super()._first_samples(deadline), self._fates()
+        prober = Prober(self.design, self._ruler, self._rng)
+        guides = prober.tagged(Kind.INSIDE, visited) + prober.tagged(Kind.OUTSIDE, doomed)
+        self._fit(guides + samples[samples.kind <= Kind.OUTSIDE], True, deadline)
+        samples += prober.of_states(visited[::2]) + Prober(self.design, self._ruler, self._rng).draw(
+            self._batch, samples + guides
+        )
+        self._fit(guides + samples, True, deadline)
+        return samples + guides
 
     def _evolve(self) -> None:
         gains, size = self.design.gains, self.design.gains.size
@@ -53,15 +67,27 @@ class Rehearsing(Designing):
         self._works = self._works or not failed[0]
         self._left = min(self._left - 1, _SETTLING) if self._works else self._left - 1
 
-    def _visits(self) -> np.ndarray:
-        """States of accurate runs of the controller, before they fail or arrive."""
+    def _fates(self) -> tuple[np.ndarray, np.ndarray]:
+        """From accurate runs of the controller: states that it visits from the initial set, and states that fail."""
         plant, rng = self.design.plant, self._rng
         system = System(plant.problem, controller_of(self.design))
-        x, modes = system.starts(rng, 4 * _STARTS)
-        runs = simulate(system, x, system.sample_disturbances(rng, len(x)), modes=modes, steps=150, tolerance=1e-3)
-        self.work += 0.05
-        x = runs.end[~np.isin(runs.index, runs.index[~(plant.clearance(runs.end) > 0) & ~runs.arrived])]
-        return rng.permutation(x[plant.distance(system.goals, x) > 0])[:400]
+        starts, modes = system.starts(rng, 4 * _STARTS)
+        x = np.vstack([starts, system.sample_domain(rng, self._batch)])
+        modes = np.append(modes, rng.integers(len(plant.problem.modes), size=len(x) - len(modes)))
+        runs = simulate(
+            system, x, system.sample_disturbances(rng, len(x)), modes=modes, steps=200, tolerance=1e-3, stride=0.15
+        )
+        self.work += 0.1
+        lost = ~(plant.clearance(runs.end) > 0) & ~runs.arrived
+        end = np.full(len(x), np.inf)
+        np.minimum.at(end, runs.index[lost], runs.time[lost])
+        visited = runs.start[(runs.index < len(starts)) & (end[runs.index] == np.inf)]
+        doomed = runs.start[(runs.index >= len(starts)) & (runs.time <= end[runs.index]) & (end[runs.index] < np.inf)]
+        stuck = system.equilibria(rng) if system.goals else x[:0]
+        stuck = stuck[plant.distance(system.goals, stuck) > 0].repeat(_STARTS, axis=0)
+        return rng.permutation(visited)[: 3 * self._batch], np.vstack(
+            [stuck, rng.permutation(doomed)[: 3 * self._batch]]
+        )
 
     def _runs(self, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each member's gains the mean cost of its runs, and whether any failed. All take the same coarse steps."""
