@@ -23,9 +23,10 @@ class Kind(IntEnum):
     INSIDE = 0  # H <= 1
     OUTSIDE = 1  # H > 1
     EDGE = 2  # H > 1, or the motion stays in the domain
-    MOVING = 3  # H falls if it is 1
-    AWAY = 4  # V > 0
-    FALLING = 5  # V falls if H <= 1, and to stay only if V >= 0
+    MODEST = 3  # H >= 0, and V <= 2 if H <= 1: or else steep functions would make any margin meaningless
+    MOVING = 4  # H falls if it is 1
+    AWAY = 5  # V > 0
+    FALLING = 6  # V falls if H <= 1, and to stay only if V >= 0
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ class Conditions:
         self._above = _PULLS[design.frame.at_rest] * ruler.margin**-0.5 * (pace + ruler.decay) * (kind != Kind.AWAY)
         self._below = np.minimum(self._above, most) * ((kind == Kind.MOVING) | plant.problem.stay)
         self._speed = np.linalg.norm(v * design.frame.unit / plant.radius, axis=1) + 1e-300
+        self._within = design.functions[0](self._y) <= 1
         self._edges = kind == Kind.EDGE  # of those that no input turns inward, only H > 1 can be asked
         edges, speed = samples[self._edges], self._speed[self._edges]
         ends = [np.tile(end, (len(edges), 1)) for end in (plant.input_low, plant.input_high) if len(end)]
@@ -115,6 +117,10 @@ class Conditions:
         shares[0, 1], shares[1, 1] = moving / fall, falling / fall
         residuals = 1 + shares[0, 0] * (level - 1) + shares[1, 0] * (height - away * self._lowest[rows])
         residuals += np.where(moving, rise, np.where(falling, climb, 0)) / fall
+        if not design.tied:
+            modest = kind == Kind.MODEST
+            slopes = np.array([-1.0 * (level < 0), (height > 2) & self._within[rows]])[:, modest] / _GAP
+            shares[:, 0, modest], residuals[modest] = slopes, slopes[0] * level[modest] + slopes[1] * (height[modest] - 2) - 0.5
         (edges,) = self._edges[rows].nonzero()
         if len(edges):
             outward = self._outward(design, self._samples.points[rows][edges], v[edges], self._speed[rows][edges])

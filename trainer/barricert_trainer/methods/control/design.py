@@ -36,6 +36,12 @@ class Function:
         after = self.model.jacobian(self.weights, y + v, 0 * v, shares[1])
         return after + self.model.jacobian(self.weights, y, 0 * v, shares[0] - shares[1])
 
+    def through(self, y: np.ndarray, values: np.ndarray) -> "Function":
+        """After a step of damped least squares towards these values."""
+        slopes = self.model.jacobian(self.weights, y, 0 * y, np.ones(len(y)))
+        gram = slopes.T @ slopes + 1e-5 * len(y) * np.eye(len(self.weights))
+        return replace(self, weights=self.weights + np.linalg.solve(gram, (values - self(y)) @ slopes))
+
     def raised(self, amount: float) -> "Function":
         weights = self.weights.copy()
         weights[0 if isinstance(self.model, Monomials) else -1] += amount

@@ -12,6 +12,7 @@ from barricert_formats.model.builder import Builder
 from barricert_formats.model.problem import Problem, Range
 
 _FINENESS = 2.0**-14  # of its range, by which an input's end may be moved inward
+_TIE = 1e-9
 
 
 class Plant:
@@ -48,6 +49,11 @@ class Plant:
         """Roughly to the nearest of the shapes, in units of the domain's radius, and below zero inside one."""
         x = points[:, : self.coordinates]
         return np.min([shape.violation(x) for shape in shapes], axis=0) if shapes else np.full(len(x), np.inf)
+
+    def away(self, points: np.ndarray) -> np.ndarray:
+        """Whether each is outside the goals or on their edge. Where a goal meets the domain's edge is inside it."""
+        distance = self.distance(self.system.goals, points)
+        return (distance > _TIE) | ((distance > -_TIE) & (distance > self.overshoot(points) + _TIE))
 
     def overshoot(self, x: np.ndarray) -> np.ndarray:
         """Roughly how far these states are outside the domain."""

@@ -56,12 +56,13 @@ class Prober:
         """
         plant, system = self._plant, self._system
         points = self._within(system.domain, plant.points(x, self._rng))
-        away = plant.distance(system.goals, points) >= 0
+        away = plant.away(points)
         unsafe = plant.distance(system.unsafe, points) <= 0
         live = (away | plant.problem.stay) & ~unsafe
         edge = live & ((plant.overshoot(points) > -1e-9) | (plant.steps & (self._rng.random(len(points)) < share)))
         found, tied = self.tagged(Kind.OUTSIDE, points[unsafe]), self._design.tied
         found += self.tagged(Kind.AWAY, points[away & ~unsafe & (tied or plant.problem.stay)])
+        found += self.tagged(Kind.MODEST, points[live & (not tied)][::3])
         kinds = [Kind.FALLING] * bool(system.goals) + [Kind.MOVING] * (not system.goals or not tied)
         for mode, invariant in enumerate(system.invariants):
             within = plant.distance((invariant,), points) <= system.tolerance if plant.problem.modes[1:] else True
@@ -80,7 +81,7 @@ class Prober:
         """Offspring of the worst samples of each kind, a step uphill from them. A moving one keeps to its level."""
         n, rng, design = self._plant.states, self._rng, self._design
         ranks = np.argsort(-residuals)
-        chosen = [ranks[samples.kind[ranks] == kind][: 3 * count if kind in _FLOWING else count] for kind in Kind]
+        chosen = [ranks[samples.kind[ranks] == kind][: 3 * count if kind in _FLOWING else count] for kind in Kind if kind != Kind.MODEST]
         parents = samples[np.concatenate(chosen)]
         falling = parents.kind == Kind.FALLING
         radii = np.sqrt(self._ruler.squares(design.scaled(parents.points)) + self._ruler.inner / 100)[:, None]

@@ -39,15 +39,17 @@ class Rehearsing(Designing):
     def _first_samples(self, deadline: float) -> Samples:
         """H is first fitted to the runs alone, which puts its level in the right place, and then to the held loop."""
         self.design = replace(self.design, limits=first_limits(self.design.gains))
-        samples, (visited, doomed) = super()._first_samples(deadline), self._fates()
-        prober = Prober(self.design, self._ruler, self._rng)
+        samples, (visited, doomed, remaining) = super()._first_samples(deadline), self._fates()
+        design, prober = self.design, Prober(self.design, self._ruler, self._rng)
+        if not design.tied and len(remaining):
+            height = design.functions[-1].through(design.scaled(remaining), remaining[:, -1])
+            self.design = replace(design, functions=(design.functions[0], height))
         guides = prober.tagged(Kind.INSIDE, visited) + prober.tagged(Kind.OUTSIDE, doomed)
         self._fit(guides + samples[samples.kind <= Kind.OUTSIDE], True, deadline)
-        samples += prober.of_states(visited[::2]) + Prober(self.design, self._ruler, self._rng).draw(
-            self._batch, samples + guides
-        )
-        self._fit(guides + samples, True, deadline)
-        return samples + guides
+        samples += prober.of_states(visited[::2])
+        samples += guides + Prober(self.design, self._ruler, self._rng).draw(self._batch, samples + guides)
+        self._fit(samples, True, deadline)
+        return samples
 
     def _evolve(self) -> None:
         gains, size = self.design.gains, self.design.gains.size
@@ -67,8 +69,10 @@ class Rehearsing(Designing):
         self._works = self._works or not failed[0]
         self._left = min(self._left - 1, _SETTLING) if self._works else self._left - 1
 
-    def _fates(self) -> tuple[np.ndarray, np.ndarray]:
-        """From accurate runs of the controller: states that it visits from the initial set, and states that fail."""
+    def _fates(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """From accurate runs of the controller: states that it visits from the initial set, states that fail, and
+        states that do not, each followed by a first guess at V: how much distance to the goal its run has yet to pay.
+        """
         plant, rng = self.design.plant, self._rng
         system = System(plant.problem, controller_of(self.design))
         starts, modes = system.starts(rng, 4 * _STARTS)
@@ -85,9 +89,14 @@ class Rehearsing(Designing):
         doomed = runs.start[(runs.index >= len(starts)) & (runs.time <= end[runs.index]) & (end[runs.index] < np.inf)]
         stuck = system.equilibria(rng) if system.goals else x[:0]
         stuck = stuck[plant.distance(system.goals, stuck) > 0].repeat(_STARTS, axis=0)
-        return rng.permutation(visited)[: 3 * self._batch], np.vstack(
-            [stuck, rng.permutation(doomed)[: 3 * self._batch]]
-        )
+        doomed = np.vstack([stuck, rng.permutation(doomed)[: 3 * self._batch]])
+        runs = runs[(end[runs.index] == np.inf) & bool(system.goals)]
+        runs = runs[np.argsort(runs.index, kind="stable")]
+        distance = plant.distance(system.goals, runs.start)
+        ahead = np.append(np.cumsum((distance.clip(min=0) * runs.duration)[::-1])[::-1], 0)
+        costs = np.sqrt((ahead[:-1] - ahead[np.searchsorted(runs.index, runs.index, side="right")]).clip(min=0))
+        heights = costs / (costs.max(initial=0) or 1) - 0.1 * (distance < 0)
+        return rng.permutation(visited)[: 3 * self._batch], doomed, np.column_stack([runs.start, heights])
 
     def _runs(self, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each member's gains the mean cost of its runs, and whether any failed. All take the same coarse steps."""
