@@ -14,6 +14,7 @@ from barricert_trainer.methods.control.plant import Plant
 
 _DIFFERENCE = 1e-6  # of a range
 _GUESSES = 24
+_MANY_STATES, _SNUG = 4, 2.0
 _STRIDES = np.geomspace(2, 2e-4, 48)  # along an axis, in units of the domain's radius
 _RESERVE = 0.6  # the share of the slowest linear decay that a design is asked to keep
 
@@ -82,7 +83,7 @@ def rests(plant: Plant, starts: np.ndarray, rng: np.random.Generator) -> Iterato
             for index in np.argsort(-merit, kind="stable")[: np.count_nonzero(merit > 0)]:
                 if (abs((seen - state[index]) / size).max(1) > 0.2).all():
                     seen.append(rounded(state[index], 1e-3 * size))
-                    yield _linearised(plant, seen[-1], inputs[index], mode)
+                    yield _linearised(plant, seen[-1], inputs[index], mode, starts)
 
 
 def regulated(plant: Plant, rest: Rest, starts: np.ndarray, effort: float | None) -> Frame | None:
@@ -173,10 +174,17 @@ def _settled(plant: Plant, x: np.ndarray, u: np.ndarray, mode: int) -> tuple[np.
     return x[found], u[found]
 
 
-def _linearised(plant: Plant, state: np.ndarray, inputs: np.ndarray, mode: int) -> Rest:
+def _linearised(plant: Plant, state: np.ndarray, inputs: np.ndarray, mode: int, starts: np.ndarray) -> Rest:
+    """In many states cells are dear, so a state in which the motion bends gets little more room than runs start in."""
     n = plant.states
     steps = np.vstack([np.eye(n), -np.eye(n)])[:, None] * _STRIDES[:, None] * plant.radius
     failing = plant.clearance(plant.points((state + steps).reshape(-1, n))).reshape(2, n, -1) <= 0
     room = np.where(failing, _STRIDES, 2).min((0, 2))
-    slopes = _slopes(plant, state[None], inputs[None], mode)[1][0] / room[:, None]
+    moved = state + np.vstack([np.zeros(n), np.diag(room * plant.radius / 2)])
+    slopes = _slopes(plant, moved, np.tile(inputs, (n + 1, 1)), mode)[1]
+    bends = (abs(slopes[1:] - slopes[0]) > 0.1 * np.linalg.norm(slopes[0], axis=1, keepdims=True)).any((1, 2))
+    if n >= _MANY_STATES:
+        snug = _SNUG * abs(starts - state).max(0, initial=0) / plant.radius
+        room = np.where(bends, snug.clip(0.03 * room, room), room)
+    slopes = slopes[0] / room[:, None]
     return Rest(state, inputs, room * plant.radius, slopes[:, :n] * room, slopes[:, n:])
