@@ -77,7 +77,7 @@ class Conditions:
         self._above = _PULLS[design.frame.at_rest] * ruler.margin**-0.5 * (pace + ruler.decay) * (kind != Kind.AWAY)
         self._below = np.minimum(self._above, most) * ((kind == Kind.MOVING) | plant.problem.stay)
         self._speed = np.linalg.norm(v * design.frame.unit / plant.radius, axis=1) + 1e-300
-        self._within = design.functions[0](self._y) <= 1
+        self.root, self._within = ruler.root, design.functions[0](self._y) <= 1
         self._edges = kind == Kind.EDGE  # of those that no input turns inward, only H > 1 can be asked
         edges, speed = samples[self._edges], self._speed[self._edges]
         ends = [np.tile(end, (len(edges), 1)) for end in (plant.input_low, plant.input_high) if len(end)]
@@ -120,7 +120,10 @@ class Conditions:
         if not design.tied:
             modest = kind == Kind.MODEST
             slopes = np.array([-1.0 * (level < 0), (height > 2) & self._within[rows]])[:, modest] / _GAP
-            shares[:, 0, modest], residuals[modest] = slopes, slopes[0] * level[modest] + slopes[1] * (height[modest] - 2) - 0.5
+            shares[:, 0, modest], residuals[modest] = (
+                slopes,
+                slopes[0] * level[modest] + slopes[1] * (height[modest] - 2) - 0.5,
+            )
         (edges,) = self._edges[rows].nonzero()
         if len(edges):
             outward = self._outward(design, self._samples.points[rows][edges], v[edges], self._speed[rows][edges])

@@ -57,7 +57,6 @@ class Design:
     functions: tuple[Function, ...]  # H first and V last
     laws: Monomials
     gains: np.ndarray  # [inputs, laws], in units of the inputs' radii
-    limits: np.ndarray  # on the length of each row of the gains: a harsher controller is not worth a wider margin
 
     @property
     def tied(self) -> bool:
@@ -85,16 +84,21 @@ class Design:
 
     @cached_property
     def ellipsoid(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """The center and the matrix of the one function, if that is a positive quadratic about a point of rest."""
+        """The center and the matrix of the safe side, if the one function is a quadratic about a point of rest."""
         model, weights = self.functions[0].model, self.functions[0].weights
         if not (self.tied and isinstance(model, Monomials) and model.degree == 2 and self.frame.at_rest):
             return None
         hessian = model.hessian(weights)
         if not np.linalg.eigvalsh(hessian)[0] > 0:
             return None
-        return -np.linalg.solve(hessian, (weights * (model.powers.sum(1) == 1)) @ model.powers), hessian / 2
+        center = -np.linalg.solve(hessian, (weights * (model.powers.sum(1) == 1)) @ model.powers)
+        depth = 1 - self.functions[0](center[None])[0]
+        return (center, hessian / (2 * depth)) if depth > 0 else None
 
-
-def first_limits(gains: np.ndarray) -> np.ndarray:
-    """A little more than these gains take."""
-    return 0.25 + 1.3 * np.linalg.norm(gains, axis=1)
+    def peaks(self, root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """About how far each input swings where |y root| <= 1, in units of its radius, and the slopes by its gains."""
+        linear = self.laws.powers.sum(1) == 1
+        spread = np.diag(self.laws.powers.sum(1) > 1).astype(float)
+        spread[np.ix_(linear, linear)] = np.linalg.inv(root @ root.T) if linear.any() else 0
+        peaks = np.sqrt((self.gains @ spread * self.gains).sum(1) + 1e-300)
+        return peaks, self.gains @ spread / peaks[:, None]

@@ -19,6 +19,7 @@ from barricert_trainer.methods.trial import Trial
 LEAST_MARGIN = 0.005
 _EASING, _FIRMING = 2.2, 1.7  # factors by which the margins shrink and the gains may grow, when samples cannot be met
 _MOST_FIRMINGS = 5
+_UNCLIPPED = 0.9  # of the way to its end, for an input that can do without: a clip at work takes many cells
 _STUCK, _MOST_STALLS = 1.2, 3  # a residual, and the easings in a row after which it shows that more would not help
 _SOUND = 0.7  # the largest residual that a new sample may have, for the design to be proposed
 _BOLDEST = 0.75  # the share of the sampled rates that the first descent claims
@@ -35,6 +36,7 @@ class Designing(Attempt):
         self._ruler = Ruler(np.zeros(n), np.linalg.cholesky(frame.shape), WIDE, frame.decay, 1.0)
         self._batch = min(40 + 20 * n + len(design.parameters), 500)
         self._samples: Samples | None = None
+        self._limits = np.ones(len(design.gains))  # on how far each input swings
         self._rounds, self._stalls, self._firmings, self._boldness = 0, 0, _MOST_FIRMINGS, _BOLDEST
 
     def improve(self, deadline: float) -> None:
@@ -66,17 +68,21 @@ class Designing(Attempt):
         self.alive = bool(trial.violations)
 
     def _fit(self, samples: Samples, held: bool, deadline: float) -> np.ndarray:
-        self.design, residuals, steps = fitted(
-            self.design, Conditions(self.design, self._ruler, samples), held, deadline
-        )
+        conditions = Conditions(self.design, self._ruler, samples)
+        self.design, residuals, steps = fitted(self.design, conditions, None if held else self._limits, deadline)
         self.steps += steps
         self._charge(len(samples), 4 * steps + 1)
         return residuals
 
     def _first_samples(self, deadline: float) -> Samples:
-        design = self.design
+        design, plant = self.design, self.design.plant
+        peaks, inputs = design.peaks(self._ruler.root)[0], design.frame.inputs
+        spare = _UNCLIPPED * np.minimum(inputs - plant.input_low, plant.input_high - inputs) / plant.input_radius
+        self._limits = np.minimum(0.25 + 1.3 * peaks, np.where(peaks < 1.3 * spare, spare, np.inf))
         prober = Prober(design, self._ruler, self._rng)
         samples = prober.sets(self._batch)
+        if not self.system.goals:
+            samples += prober.of_states(design.frame.center + np.outer([0, 0.2, -0.2], design.frame.unit))
         if self.system.goals:
             edge = prober.draw(self._batch // 2, samples)
             self._remeasure(samples + edge)
@@ -104,8 +110,8 @@ class Designing(Attempt):
         """Allow a firmer controller if samples fail and its gains are at their limit. Otherwise ask for less margin."""
         design, ruler = self.design, self._ruler
         self._stalls = self._stalls + 1 if worst > _STUCK else 0
-        if worst > 1 and self._firmings and (np.linalg.norm(design.gains, axis=1) > 0.98 * design.limits).any():
-            self.design = replace(design, limits=design.limits * _FIRMING)
+        if worst > 1 and self._firmings and (design.peaks(ruler.root)[0] > 0.98 * self._limits).any():
+            self._limits = self._limits * _FIRMING
             self._firmings, self._stalls = self._firmings - 1, 0
         else:
             self._ruler = replace(ruler, margin=ruler.margin / _EASING)

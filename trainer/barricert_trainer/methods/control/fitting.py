@@ -1,5 +1,6 @@
 """Moving the weights of V and of the controller together, until all samples are met."""
 
+from functools import partial
 from time import monotonic
 
 import numpy as np
@@ -12,23 +13,28 @@ _MOST_STEPS = 40
 _STRICTNESS = 100.0  # of the limit on the controller's gains, against one sample
 
 
-def fitted(design: Design, conditions: Conditions, held: bool, deadline: float) -> tuple[Design, np.ndarray, int]:
+def fitted(
+    design: Design, conditions: Conditions, limits: np.ndarray | None, deadline: float
+) -> tuple[Design, np.ndarray, int]:
     """The design, its residuals and the number of Levenberg-Marquardt steps on the sum of their squared hinges.
 
-    A step is the least change that helps, so the controller stays near the gentle one from which it starts. If it is
-    `held`, it does not move at all.
+    A step is the least change that helps, so the controller stays near the gentle one from which it starts. Each input
+    keeps to its limit, since a harsher controller is not worth a wider margin. With no limits it does not move at all.
     """
-    residuals, damping = conditions.residuals, 1.0
+    residuals, damping, held = conditions.residuals, 1.0, limits is None
     free = np.arange(len(design.parameters), 0, -1) > held * design.gains.size
-    losses = [_loss(residuals) + _loss(_harshness(design)[0])]
+    harsh = partial(
+        _harshness, root=conditions.root, limits=np.full(len(design.gains), np.inf) if limits is None else limits
+    )
+    losses = [_loss(residuals) + _loss(harsh(design)[0])]
     while residuals.max() > MET and len(losses) <= _MOST_STEPS and monotonic() < deadline:
         rows = np.argsort(-residuals)[: _MOST_ROWS + _ROWS_EACH * len(design.parameters)]
-        (harshness, limits), slopes, loss = _harshness(design), conditions.jacobian(design, rows), losses[-1]
+        (harshness, harsher), slopes, loss = harsh(design), conditions.jacobian(design, rows), losses[-1]
         for _ in range(8):
-            step = _step(np.vstack([slopes, limits]) * free, np.append(residuals[rows], harshness), damping)
+            step = _step(np.vstack([slopes, harsher]) * free, np.append(residuals[rows], harshness), damping)
             moved = design.at(design.parameters + step)
             after = conditions.at(moved)
-            if (tried := _loss(after) + _loss(_harshness(moved)[0])) < loss:
+            if (tried := _loss(after) + _loss(harsh(moved)[0])) < loss:
                 design, residuals, loss, damping = moved, after, tried, max(damping / 4, 1e-4)
                 break
             missed = np.setdiff1d(np.flatnonzero(after > 0), rows)[:_MOST_ROWS]
@@ -42,14 +48,12 @@ def fitted(design: Design, conditions: Conditions, held: bool, deadline: float) 
     return design, residuals, len(losses) - 1
 
 
-def _harshness(design: Design) -> tuple[np.ndarray, np.ndarray]:
-    """For each input a residual that is positive if its gains are beyond their limit, and its slopes."""
-    sizes = np.linalg.norm(design.gains, axis=1) + 1e-300
-    slopes = np.eye(len(sizes))[:, :, None] * design.gains * (_STRICTNESS / (sizes * design.limits))[:, None]
-    padding = np.zeros((len(sizes), len(design.parameters) - design.gains.size))
-    return _STRICTNESS * (sizes / design.limits - 1), np.hstack(
-        [padding, slopes.reshape(len(sizes), design.gains.size)]
-    )
+def _harshness(design: Design, root: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each input a residual that is positive if it swings beyond its limit, and its slopes."""
+    peaks, slopes = design.peaks(root)
+    slopes = np.eye(len(peaks))[:, :, None] * (_STRICTNESS * slopes / limits[:, None])
+    padding = np.zeros((len(peaks), len(design.parameters) - design.gains.size))
+    return _STRICTNESS * (peaks / limits - 1), np.hstack([padding, slopes.reshape(len(peaks), design.gains.size)])
 
 
 def _loss(residuals: np.ndarray) -> float:

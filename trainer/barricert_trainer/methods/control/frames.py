@@ -14,7 +14,7 @@ from barricert_trainer.methods.control.plant import Plant
 
 _DIFFERENCE = 1e-6  # of a range
 _GUESSES = 24
-_MANY_STATES, _SNUG = 4, 2.0
+_MANY_STATES, _SNUG = 4, 2.5
 _STRIDES = np.geomspace(2, 2e-4, 48)  # along an axis, in units of the domain's radius
 _RESERVE = 0.6  # the share of the slowest linear decay that a design is asked to keep
 
@@ -30,6 +30,7 @@ class Frame:
     gains: np.ndarray  # [inputs, states], in units of the inputs' radii
     decay: float  # the rate at which the quadratic should fall
     at_rest: bool = True
+    fence: np.ndarray | float = np.inf  # how far from the center the safe side may reach in each state
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Rest:
     state: np.ndarray
     inputs: np.ndarray
     room: np.ndarray  # how far each state alone can move before it fails
+    fence: np.ndarray  # that room, for a state that was given less than it has
     by_state: np.ndarray
     by_input: np.ndarray  # in units of the inputs' radii
 
@@ -183,8 +185,8 @@ def _linearised(plant: Plant, state: np.ndarray, inputs: np.ndarray, mode: int, 
     moved = state + np.vstack([np.zeros(n), np.diag(room * plant.radius / 2)])
     slopes = _slopes(plant, moved, np.tile(inputs, (n + 1, 1)), mode)[1]
     bends = (abs(slopes[1:] - slopes[0]) > 0.1 * np.linalg.norm(slopes[0], axis=1, keepdims=True)).any((1, 2))
-    if n >= _MANY_STATES:
-        snug = _SNUG * abs(starts - state).max(0, initial=0) / plant.radius
-        room = np.where(bends, snug.clip(0.03 * room, room), room)
+    snug = np.maximum(_SNUG * abs(starts - state).max(0, initial=0) / plant.radius, 0.03 * room)
+    fence = np.where(bends & (n >= _MANY_STATES) & (snug < room), snug, np.inf)
+    room = np.minimum(room, fence)
     slopes = slopes[0] / room[:, None]
-    return Rest(state, inputs, room * plant.radius, slopes[:, :n] * room, slopes[:, n:])
+    return Rest(state, inputs, room * plant.radius, fence * plant.radius, slopes[:, :n] * room, slopes[:, n:])

@@ -1,6 +1,7 @@
 """The designs that are attempted, the simplest and gentlest first."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count, islice
 from math import comb
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from barricert_trainer.methods.attempt import Attempt
 from barricert_trainer.methods.candidate import Request
-from barricert_trainer.methods.control.design import Design, Function, first_limits
+from barricert_trainer.methods.control.design import Design, Function
 from barricert_trainer.methods.control.designing import LEAST_MARGIN, Designing
 from barricert_trainer.methods.control.frames import Frame, Rest, adrift, regulated, rests, widened
 from barricert_trainer.methods.control.monomials import Monomials
@@ -66,6 +67,7 @@ class _Planner:
             plans.append((4, 1, True, True))
         for degree, law, pinned, tied in plans:
             if frame := regulated(plant, rest, self.starts, self.prices[0] if law else None):
+                frame = replace(frame, fence=rest.fence) if pinned else frame
                 least = _BRISK if goals else _BRISK / 4 if pinned else LEAST_MARGIN
                 yield from (self.designing(one, least) for one in self.designs(frame, degree, law, pinned, tied))
 
@@ -86,4 +88,4 @@ class _Planner:
         functions = tuple(Function(model, model.quadratic(frame.shape, 0.0)) for model in models)
         laws = Monomials(n, tuple(range(pinned, law + 1)) if plant.ranges else ())
         gains = frame.gains @ (laws.powers * (laws.powers.sum(1) == 1)[:, None]).T
-        yield Design(plant, frame, functions, laws, gains, first_limits(gains))
+        yield Design(plant, frame, functions, laws, gains)

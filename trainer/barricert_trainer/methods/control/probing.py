@@ -57,7 +57,10 @@ class Prober:
         plant, system = self._plant, self._system
         points = self._within(system.domain, plant.points(x, self._rng))
         away = plant.away(points)
-        unsafe = plant.distance(system.unsafe, points) <= 0
+        frame = self._design.frame
+        unsafe = (plant.distance(system.unsafe, points) <= 0) | (
+            abs(points[:, : plant.states] - frame.center) > frame.fence
+        ).any(1)
         live = (away | plant.problem.stay) & ~unsafe
         edge = live & ((plant.overshoot(points) > -1e-9) | (plant.steps & (self._rng.random(len(points)) < share)))
         found, tied = self.tagged(Kind.OUTSIDE, points[unsafe]), self._design.tied
@@ -81,7 +84,11 @@ class Prober:
         """Offspring of the worst samples of each kind, a step uphill from them. A moving one keeps to its level."""
         n, rng, design = self._plant.states, self._rng, self._design
         ranks = np.argsort(-residuals)
-        chosen = [ranks[samples.kind[ranks] == kind][: 3 * count if kind in _FLOWING else count] for kind in Kind if kind != Kind.MODEST]
+        chosen = [
+            ranks[samples.kind[ranks] == kind][: 3 * count if kind in _FLOWING else count]
+            for kind in Kind
+            if kind != Kind.MODEST
+        ]
         parents = samples[np.concatenate(chosen)]
         falling = parents.kind == Kind.FALLING
         radii = np.sqrt(self._ruler.squares(design.scaled(parents.points)) + self._ruler.inner / 100)[:, None]

@@ -6,7 +6,7 @@ import numpy as np
 
 from barricert_checker.simulation import System, simulate
 from barricert_trainer.methods.control.conditions import Kind, Samples
-from barricert_trainer.methods.control.design import Design, first_limits
+from barricert_trainer.methods.control.design import Design
 from barricert_trainer.methods.control.probing import Prober
 from barricert_trainer.methods.control.designing import Designing
 from barricert_trainer.methods.control.writing import controller_of
@@ -38,7 +38,6 @@ class Rehearsing(Designing):
 
     def _first_samples(self, deadline: float) -> Samples:
         """H is first fitted to the runs alone, which puts its level in the right place, and then to the held loop."""
-        self.design = replace(self.design, limits=first_limits(self.design.gains))
         samples, (visited, doomed, remaining) = super()._first_samples(deadline), self._fates()
         design, prober = self.design, Prober(self.design, self._ruler, self._rng)
         if not design.tied and len(remaining):
