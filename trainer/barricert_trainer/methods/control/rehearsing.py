@@ -7,8 +7,8 @@ import numpy as np
 from barricert_checker.simulation import System, simulate
 from barricert_trainer.methods.control.conditions import Kind, Samples
 from barricert_trainer.methods.control.design import Design
-from barricert_trainer.methods.control.probing import Prober
 from barricert_trainer.methods.control.designing import Designing
+from barricert_trainer.methods.control.probing import Prober
 from barricert_trainer.methods.control.writing import controller_of
 
 _POPULATION, _ELITE, _STARTS = 48, 12, 10
