@@ -1,15 +1,19 @@
 """Time, modes, inputs and goals: what is read, what is refused, and what fingerprints and `show` make of them."""
 
+import shutil
 import subprocess
 import sys
 import tomllib
+from functools import partial
 
 import pytest
+from onnx import TensorProto, helper, save
 
 from barricert import build_problem
 from barricert_formats import InputError, limits
 from barricert_formats.convert.describe import describe
 from barricert_formats.convert.problem_writer import problem_text
+from barricert_formats.store.certificate import read_certificate
 from barricert_formats.typed.reader import parse_problem
 from problem_texts import CLEAN, ROOT, changed, exact, meaning, refusal
 
@@ -206,6 +210,25 @@ print(problem.graph, {name.split(".")[1] for name in sys.modules if name.startsw
     stored = parse_problem(typed).files["problem.toml"]
     ran = subprocess.run([sys.executable, "-X", "utf8", "-c", program], input=stored, capture_output=True, check=True)
     assert ran.stdout.decode().strip() == f"{parse_problem(MODES).graph} set()"
+
+
+def test_a_released_certificate_that_holds_typed_slips_is_still_the_one_that_was_proved(tmp_path):
+    path = shutil.copytree(ROOT / "tests" / "samples" / "certificate-1", tmp_path / "c") / "problem.toml"
+    path.write_bytes(path.read_text().replace("[[initial]]", "[initial]").replace("\n", "\r\n").encode("utf-16"))
+    certificate = read_certificate(path.parent)
+    assert certificate.proof and certificate.changed() == []
+
+
+def test_a_controller_uses_the_output_that_it_names(tmp_path):
+    value = partial(helper.make_tensor_value_info, elem_type=TensorProto.DOUBLE, shape=[1, 1])
+    nodes = [helper.make_node("Neg", ["s"], ["action"]), helper.make_node("Abs", ["s"], ["worth"])]
+    graph = helper.make_graph(nodes, "policy", [value("s")], [value("worth"), value("action")])
+    save(helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)]), tmp_path / "policy.onnx")
+    text = changed("-k*x - y", "u") + "[[controllers]]\nonnx = 'policy.onnx'\ninputs = 'x'\noutputs = 'u'\n"
+    for name, expected in (("action", -3), ("worth", 3)):
+        problem = parse_problem(f"{text}onnx_output = '{name}'", folder=tmp_path)
+        assert exact(problem.graph, problem.flow[1], [3, 0]) == expected
+    assert "onnx_output" in refusal(parse_problem, text, folder=tmp_path)
 
 
 def test_a_refusal_is_one_line_whatever_a_name_in_it_holds():
