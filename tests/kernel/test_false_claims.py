@@ -21,8 +21,10 @@ def test_the_true_twin_is_proved_and_the_false_one_is_not(name):
     shown = decided(true, all_time=case.all_time, time_limit=120)
     assert shown.result.proved and (shown.result.scope == "all-time" or not case.all_time)
 
-    borrowed = decided(false, shown.proof, replay_only=True).result
-    assert borrowed.scope != "all-time" if case.all_time else not borrowed.proved
+    for arithmetic in ("mpmath", "batched"):
+        assert decided(true, shown.proof, replay_only=True, arithmetic=arithmetic).result.scope == shown.result.scope
+        borrowed = decided(false, shown.proof, replay_only=True, arithmetic=arithmetic).result
+        assert borrowed.scope != "all-time" if case.all_time else not borrowed.proved
     if case.all_time:
         assert decided(false, shown.proof).result.scope == "while-in-domain"
 

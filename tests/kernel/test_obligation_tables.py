@@ -5,7 +5,7 @@ import pickle
 
 import pytest
 
-from barricert_checker.kernel.claims.claim import demanded_scope
+from barricert_checker.kernel.claims.claim import demanded_scope, refusal
 from barricert_checker.kernel.claims.goals import is_descent, time_bound
 from barricert_checker.kernel.claims.inputs import closed_loop
 from barricert_formats.errors import InputError
@@ -181,6 +181,7 @@ def test_a_jump_may_not_raise_v_and_a_goal_holds_in_its_own_mode_alone():
     made = typed(plane(more=more), "x; y; x*y; x + y", descent=DESCENT)
     rows = table(made, made.progress, POINT)
     assert rows["falls[jump 1]"][1:] == ([X], [], 2 * Y - X * Y, False)
+    assert not any(obligation.condition.refutable for obligation in made.progress)
     assert (rows["floor[a]"][1], rows["floor[b]"][1]) == ([X], [Y, 1])
 
 
@@ -190,6 +191,7 @@ def test_a_jump_may_not_raise_v_and_a_goal_holds_in_its_own_mode_alone():
         ('where = ["x <= 1"]', X - 1, True),
         ('where = ["x < 1"]', X - 1, False),
         ('where = ["x == 1"]', 0.5, True),
+        ("box = { x = [1, 2] }", 0.5, True),
         ('ball = { center = [0.5, 2], radius = "pi - 3.14159265358979324" }', 1, True),
     ],
 )
@@ -324,3 +326,24 @@ def test_a_proof_uses_an_alternative_only_if_it_lacks_the_obligation_itself():
     assert used("flow, tangent", "flow", "boundary[x low]") == ["flow", "boundary[x low]"]
     assert used("flow, other") == []
     assert not pickle.loads(pickle.dumps(named(made, "flow"))).alternatives()
+
+
+def test_unless_told_otherwise_nothing_more_is_demanded_and_no_controller_is_written():
+    assert demanded_scope(parse_problem(plane())) == "while-in-domain"
+    assert "free inputs" in refusal(parse_problem(plane("u", "v", more=INPUTS + GOALS)))
+
+
+def test_the_parts_of_a_table_with_or_have_names_of_their_own():
+    either = 'box = { y = [0, 1] }\nwhere = ["x*y <= 0 or x*y >= 1"]'
+    jump = f'[modes.a]\n[[jumps]]\nfrom = "a"\nto = "a"\n{either}'
+    made = typed(plane(initial=either, more=jump, where='where = ["x*y <= 9"]'), "x")
+    names = {obligation.name for obligation in made.safety + made.confinement}
+    assert {"initial[1, part 2, a]", "jump[1, part 2]", "inside[initial 1, part 2, where 1]"} <= names
+
+
+def test_only_a_condition_on_the_barriers_values_can_refute_it():
+    made = typed(plane(top="horizon = 1", more=WIND, where='where = ["log(x + 2) <= 9"]'), "sqrt(x + 2)")
+    refutable = {o.condition.name: o.condition.refutable for o in made.safety + made.confinement}
+    assert [name for name in refutable if refutable[name]] == ["initial", "unsafe", "flow", "boundary"]
+    assert not named(made, "defined").condition.refutable and len(named(made, "defined[where 1]").bounds) == 2
+    assert named(made, "flow").names == ("x", "y", "w") and len(named(made, "flow").bounds) == 3

@@ -4,13 +4,21 @@ from barricert_checker.kernel.claims.polynomials import TooLong, expand, rebuild
 from barricert_formats.model.graph import Product
 from claims import floats, lowered
 
+LONG_SUM = " + ".join(f"(x + y + sin({k}*x))^14" for k in range(1, 200))
 POINTS = [(0.5, 2.0), (-1.25, 0.25), (3.0, -4.0), (-2.0, -0.5)]
 
 
 @pytest.mark.parametrize(
     "formula",
     [
-        *("(x + 2*y - 1)^3 - x*y", "x^2*y/(4*x) + 1/(x + 1)*x", "x*sign(-2*x) + x^2*sign(x + 1) + y*sign(x)", "3", "0"),
+        *(
+            "(x + 2*y - 1)^3 - x*y",
+            "x*y*sign(x)*y/y",
+            "x^2*y/(4*x) + 1/(x + 1)*x",
+            "x*sign(-2*x) + x^2*sign(x + 1) + y*sign(x)",
+            "3",
+            "0",
+        ),
         *("x*y^2*(sin(x) - pi) + x^2*y^3", "x/(x + y) + y/x/y", "x*if(x > 0, x, 2) + x*exp(x)"),
     ],
 )
@@ -38,7 +46,12 @@ def test_a_shared_factor_stands_outside_the_sum():
 
 @pytest.mark.parametrize(
     ("dividend", "divisor", "rest"),
-    [("(x + y)*(3*y^2 + x - 1) + x^2", "3*y^2 + x - 1", "x^2"), ("x*y + 1", "x^2", "x*y + 1"), ("x", "2", "x")],
+    [
+        ("(x + y)*(3*y^2 + x - 1) + x^2", "3*y^2 + x - 1", "x^2"),
+        ("x*y + 1", "x^2", "x*y + 1"),
+        ("x", "2", "x"),
+        ("x^2", "x^2 - 1", "1"),
+    ],
 )
 def test_a_remainder_differs_by_a_multiple_of_the_divisor(dividend, divisor, rest):
     b, nodes = lowered(dividend, divisor, rest)
@@ -46,7 +59,9 @@ def test_a_remainder_differs_by_a_multiple_of_the_divisor(dividend, divisor, res
     assert remainder(b, p, q) == expected
 
 
-@pytest.mark.parametrize("formula", ["(x + y + sin(x) + sin(y))^32", "x^65", "(x*(1 + 1e-600))^4"])
+@pytest.mark.parametrize(
+    "formula", ["(x + y + sin(x) + sin(y))^32", "(x^40 + 1)*(y^40 + 1)", "(y + x*(1 + 1e-600))^2", LONG_SUM]
+)
 def test_an_expansion_that_grows_too_long_stops(formula):
     b, (node,) = lowered(formula)
     with pytest.raises(TooLong):

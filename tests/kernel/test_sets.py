@@ -98,7 +98,8 @@ def test_constants_are_ordered_only_where_that_is_sure(left, right, sure):
 
 def test_an_uncertain_constant_stays_a_variable_beside_a_zonotopes_factors():
     keys = "zonotope = { center = [1, 0], generators = [[1, 2]] }", 'where = ["x <= m"]'
-    b, read, region = initial(*keys, domain="[-2, 2]", more="[uncertain]\nm = [3, 5]")
+    b, read, region = initial(*keys, domain="[-2, 2]", more="[uncertain]\nm = [3, 5]\nn = [6, 7]")
     space = region_space(b, read, region)
-    assert root(b, space) == [(-1, 1), (3, 5)] and fits_domain(b, read, region)
-    assert floats(b.nodes, space.states + space.inequalities[:1], (0.5, 4)) == [1.5, 1, 4, -2.5]
+    assert root(b, space) == [(-1, 1), (3, 5), (6, 7)] and fits_domain(b, read, region)
+    assert floats(b.nodes, space.states + space.inequalities[:1], (0.5, 4, 6)) == [1.5, 1, 4, 6, -2.5]
+    assert space.names == ("factor 1", "m", "n")

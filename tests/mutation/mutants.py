@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 _PAIRS = [
     *(("floor", "ceiling"), ("round_floor", "round_ceiling"), ("min", "max"), ("any", "all"), ("add", "subtract")),
-    *(("low", "high"), ("lows", "highs")),
+    *(("low", "high"), ("lows", "highs"), ("down", "up")),
 ]
 _NAMES = dict(_PAIRS) | {right: left for left, right in _PAIRS}
 _SIGNS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.And: ast.Or, ast.Or: ast.And}
@@ -64,6 +64,8 @@ def _flips(node: ast.AST) -> Iterator[ast.AST]:
     match node:
         case ast.Name(name, ast.Load()) if name in _NAMES:
             yield changed(id=_NAMES[name])
+        case ast.Attribute(ast.Name("np"), "minimum" | "maximum" as name):
+            yield changed(attr="maximum" if name == "minimum" else "minimum")
         case ast.Attribute(_, name) if name in _NAMES:
             yield changed(attr=_NAMES[name])
         case ast.Subscript(_, ast.Constant(0 | 1 as index)):

@@ -75,7 +75,7 @@ def _term(b: Builder, coefficient: Fraction, atoms: list[int]) -> Polynomial:
                 atoms.remove(atom)
                 atoms.remove(x)
                 return _term(b, coefficient / c, atoms + [b.apply("relu", node.argument)] * (node.function == SWITCH))
-    return {tuple(sorted(atoms, reverse=True)): coefficient}
+    return {tuple(sorted(atoms)[::-1]): coefficient}
 
 
 def leading(p: Polynomial) -> Monomial:

@@ -137,6 +137,3 @@ class Stepping(Attempt):
         pull = abs(self._model.layers(self.network.weights)[0][0]).sum(0)
         for number, patch in enumerate(self._patches):
             patch.split(chosen[owner == number], 0.5 + pull / (pull.max() + 1e-300))
-
-
-Descent = lambda sampler, model, options: Stepping(sampler, [model], options)  # noqa: E731
