@@ -4,7 +4,7 @@ from barricert_checker.kernel.claims.polynomials import TooLong, expand, rebuild
 from barricert_formats.model.graph import Product
 from claims import floats, lowered
 
-LONG_SUM = " + ".join(f"(x + y + sin({k}*x))^14" for k in range(1, 200))
+LONG_SUM = " + ".join(f"(x + y + sin({k}*x))^8" for k in range(1, 120))
 POINTS = [(0.5, 2.0), (-1.25, 0.25), (3.0, -4.0), (-2.0, -0.5)]
 
 

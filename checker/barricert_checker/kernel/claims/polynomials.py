@@ -8,6 +8,7 @@ from collections import Counter
 from fractions import Fraction
 from functools import reduce
 from itertools import product
+from math import prod
 from operator import and_
 
 from barricert_formats.model.builder import Builder
@@ -17,6 +18,7 @@ Monomial = tuple[int, ...]  # atoms in descending order, with repeats
 Polynomial = dict[Monomial, Fraction]
 
 _MOST_TERMS, _MOST_DEGREE, _MOST_BITS = 2000, 64, 4096
+_MOST_WORK, _MOST_DIVISIONS = 30_000, 150  # the terms read in one expansion, and the steps of a division
 
 
 class TooLong(Exception):
@@ -25,21 +27,23 @@ class TooLong(Exception):
 
 def expand(b: Builder, output: int) -> Polynomial:
     known: dict[int, Polynomial] = {}
-    waiting, allowance = [output], 25 * _MOST_TERMS
+    waiting, allowance = [output], _MOST_WORK
     while waiting:
         node = b.nodes[position := waiting[-1]]
         if missing := [part for part in operands(node) if part not in known and not isinstance(node, Apply)]:
             waiting += missing
             continue
+        sizes = [len(known[part]) for part in operands(node) if not isinstance(node, Apply)]
+        allowance -= prod(sizes) if isinstance(node, Product) else sum(sizes)
+        if allowance < 0:
+            raise TooLong
+        waiting.pop()
         if isinstance(node, Affine):
             known[position] = total({(): node.offset}, *map(scaled, node.weights, [known[x] for x in node.sources]))
         elif isinstance(node, Product):
             known[position] = times(b, known[node.left], known[node.right])
         else:
             known[position] = {(position,): Fraction(1)}
-        allowance -= len(known[waiting.pop()])
-        if allowance < 0:
-            raise TooLong
     return known[output]
 
 
@@ -85,7 +89,7 @@ def leading(p: Polynomial) -> Monomial:
 def remainder(b: Builder, p: Polynomial, divisor: Polynomial) -> Polynomial:
     """p - q divisor, for a polynomial q in the atoms of both, with no term that the divisor's leading one divides."""
     head = Counter(leading(divisor))
-    for _ in range(_MOST_TERMS):
+    for _ in range(_MOST_DIVISIONS):
         term = leading({monomial: c for monomial, c in p.items() if head <= Counter(monomial)})
         if not head or not term:
             return p
