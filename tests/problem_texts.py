@@ -6,7 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from barricert_formats import InputError
-from barricert_formats.model.graph import Affine, Apply, Input, Product, needed
+from barricert_formats.model.graph import Affine, Apply, Input, Pi, Product, needed
 from barricert_formats.problem.reader import parse_problem
 from barricert_formats.store.fingerprint import claim, dynamics_digest
 
@@ -83,6 +83,8 @@ def exact(graph, position, inputs=(), functions=_RATIONAL):
                 value = values[left] * values[right]
             case Apply(function, argument) if function in functions:
                 value = functions[function](values[argument])
+            case Pi() if "pi" in functions:
+                value = functions["pi"]
             case _:
                 raise NotRational
         values[index] = _small(Fraction(value))

@@ -1,7 +1,9 @@
 import math
+import re
 import tomllib
 from fractions import Fraction as F
 
+import numpy as np
 import pytest
 
 from barricert_formats.convert.network_writer import Writer
@@ -13,6 +15,7 @@ from problem_texts import CLEAN, ROOT, SAMPLE, changed, exact, meaning, refusal
 BENCHMARKS = sorted((ROOT / "benchmarks" / "problems").glob("*/*.toml"))
 FUNCTIONS = {name: getattr(math, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "atan")}
 FLOATS = FUNCTIONS | {"reciprocal": lambda x: 1 / x, "abs": abs, "relu": lambda x: max(x, 0)}
+FLOATS |= {"positive": lambda x: int(x > 0), "pi": math.pi}
 
 
 def values(problem, nodes, *state):
@@ -56,18 +59,31 @@ def test_the_sample_of_format_1_keeps_its_dynamics(theta, omega, wind):
     assert flow == pytest.approx(expected, rel=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:the matrix subclass")
 @pytest.mark.parametrize("path", BENCHMARKS, ids=lambda path: path.stem)
 def test_every_benchmark_is_read_as_python_would_compute_it(path):
     problem, tables = read_problem(path), tomllib.loads(path.read_text(encoding="utf-8"))
-    inputs = [*tables["states"], *tables.get("disturbances", ())]
-    point = [0.3 + 0.4 * math.sin(index) ** 2 for index in range(len(inputs))]
-    names = FUNCTIONS | {"pi": math.pi} | dict(zip(inputs, point))
-    for name, text in (tables.get("parameters", {}) | tables.get("definitions", {})).items():
-        names[name] = eval(str(text).replace("^", "**"), names)
-    for state, node in zip(tables["states"], problem.flow, strict=True):
-        expected = eval(str(tables["dynamics"][state]).replace("^", "**"), names)
-        assert float(exact(problem.graph, node, point, FLOATS)) == pytest.approx(expected, rel=1e-9, abs=1e-12)
-    assert (len(problem.initial), len(problem.unsafe)) == (len(tables["initial"]), len(tables["unsafe"]))
+    point = [0.3 + 0.4 * math.sin(index) ** 2 for index in range(len(problem.variables))]
+    names = FUNCTIONS | {"pi": math.pi, "sign": np.sign, "clip": np.clip, "where": np.where}
+    names |= dict(zip(problem.variables, point))
+
+    def python(text):
+        if isinstance(text, list):
+            return np.matrix([python(row).A1 if isinstance(row, list) else [python(row)] for row in text])
+        return eval(re.sub(r"\bif\(", "where(", str(text).replace("^", "**").replace("'", ".T")), names)
+
+    for name, text in (
+        tables.get("vectors", {}) | tables.get("parameters", {}) | tables.get("definitions", {})
+    ).items():
+        names[name] = python(text)
+    for table, mode in zip(tables.get("modes", {"": {}}).values(), problem.modes, strict=True):
+        expected = {}
+        for key, text in (tables.get("dynamics", {}) | table.get("dynamics", {})).items():
+            expected |= zip(tables.get("vectors", {}).get(key, [key]), np.ravel(python(text)), strict=True)
+        flow = [float(exact(problem.graph, node, point, FLOATS)) for node in mode.flow]
+        assert dict(zip(tables["states"], flow)) == pytest.approx(expected, rel=1e-9, abs=1e-12)
+    for kind, regions in (("initial", problem.initial), ("unsafe", problem.unsafe), ("goal", problem.goals)):
+        assert len({region.place for region in regions}) == len(tables.get(kind, ()))
     assert problem.discrete == (tables.get("time") == "discrete")
     assert parse_problem(problem_text(problem.document)).document == problem.document
 
