@@ -7,6 +7,8 @@ import pytest
 
 from barricert_checker.simulation import System
 from barricert_formats.problem.reader import parse_problem
+from barricert_trainer.options import Options
+from barricert_trainer.simulation.efforts import Falsifier
 from barricert_trainer.simulation.falsify import falsify
 from barricert_trainer.simulation.stored import simulate_again
 from small_problems import BALL, THERMOSTAT, problem
@@ -148,3 +150,12 @@ def test_the_kernel_confirms_a_run_of_a_sampled_loop_and_is_not_asked_of_others(
     assert plain.counterexample().confirmed is None and "not a proof" in plain.reason
     with_modes = search(two_modes("1", "x >= 0.5", top="horizon = 1"))
     assert with_modes.counterexample().confirmed is False and "not confirmed" in with_modes.reason
+
+
+@pytest.mark.parametrize(
+    ("flow", "all_time", "hopeless"), [("1", True, True), ("1", False, False), ("-x", True, False)]
+)
+def test_training_is_hopeless_once_a_run_leaves_a_domain_that_none_may_leave(flow, all_time, hopeless):
+    options = Options(all_time=all_time, time_limit=60)
+    falsifier = Falsifier(problem({"x": flow}, UNIT, 'where = "x <= -1"'), options, time.monotonic() + 55)
+    assert falsifier.look() is None and falsifier.hopeless == hopeless

@@ -51,7 +51,7 @@ def train(
 
 
 def _search(run: Run, request: Request) -> None:
-    falsifier = Falsifier(run.problem, run.options, request.deadline)
+    falsifier = Falsifier(run.problem, request.options, request.deadline)
     with suppress(Overrun), interrupt_after(request.deadline - monotonic() + GRACE):
         run.warnings += screen(run.problem)
         run.say("training")
@@ -64,7 +64,8 @@ def _search(run: Run, request: Request) -> None:
                 return
             run.say(f"training {candidate.training.network}, least loss {(run.best or candidate).loss:.3g}")
             run.trajectory = run.trajectory or falsifier.look()
-            if run.trajectory or monotonic() > request.deadline:
+            run.ended_early = falsifier.hopeless
+            if run.trajectory or run.ended_early or monotonic() > request.deadline:
                 break
         else:
             run.ended_early = monotonic() < request.deadline - 0.1 * run.options.time_limit

@@ -55,7 +55,7 @@ def authority(
             yield Finding(f"{text}, and the search for its proof was too short")
             return
         starts, modes, w = starts[failing], modes[failing], w[failing]
-    search = _Search(system, rng, confined, deadline)
+    search = _Search(system, rng, confined)
     extreme = np.argsort(-np.linalg.norm((starts - starts.mean(axis=0)) / system.radius, axis=1))
     chosen = np.unique(np.append(extreme[: _STARTS // 2], np.argsort(search.urgency(starts, modes, w))[: _STARTS // 2]))
     chosen = chosen[:: 2 if system.goals else 1]  # that search is longer
@@ -64,7 +64,9 @@ def authority(
     fates = search.beam(starts, modes, w, span, epochs, 1)
     if not (np.isfinite(fates.lost) | fates.stalled).any():
         text = "From each initial state that was tried, some inputs within range keep the run safe in simulation"
-        if fates.arrived.all():
+        if fates.arrived.all() and system.problem.stay:
+            yield Finding(f"{text}, and bring it to the goal. Whether they can keep it there was not tried")
+        elif fates.arrived.all():
             text += f"{', and bring it to the goal' * bool(system.goals)}. So they seem strong enough, and the search "
             yield Finding(text + "for a controller was too short")
         else:
@@ -106,13 +108,13 @@ def _failing(
 class _Search:
     """The inputs are taken for further disturbances, which each run may set as it likes."""
 
-    def __init__(self, system: System, rng: np.random.Generator, confined: bool, deadline: float) -> None:
+    def __init__(self, system: System, rng: np.random.Generator, confined: bool) -> None:
         problem, count = system.problem, len(system.input_low)
         names, ranges = problem.disturbances + problem.inputs, problem.disturbance_ranges + problem.input_ranges
         self._system = System(
             replace(problem, disturbances=names, disturbance_ranges=ranges, inputs=(), input_ranges=())
         )
-        self._rng, self._confined, self._deadline = rng, confined, deadline
+        self._rng, self._confined = rng, confined
         self._middle, self._reach = (
             (system.input_high + system.input_low) / 2,
             (system.input_high - system.input_low) / 2,
@@ -163,7 +165,7 @@ class _Search:
                 kept.append(rows[self._kept(x[rows], rank[rows], seen[owner] if system.goals else x[:0])])
                 seen[owner] = np.vstack([seen[owner], x[kept[-1]]])
             extents.append([(np.ptp(points, axis=0) / system.radius).sum() for points in seen])
-            if not kept or time.monotonic() > self._deadline + 1:
+            if not kept:
                 break
             x, modes, owners = (column[np.concatenate(kept)] for column in (x, modes, owners))
         return _Fates(lost, np.array(gaps[1:]), np.array(extents))

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from barricert_checker.simulation import System, departure, run_remarks
+from barricert_checker.workers.deadlines import Overrun
 from barricert_formats.model.graph import Network
 from barricert_formats.model.problem import Problem
 from barricert_trainer.diagnosis.arrival import arrival
@@ -45,7 +46,8 @@ def diagnose(
     confined = all_time or problem.scope == "all-time" or problem.horizon is not None or bool(problem.goals)
     confined |= bool(problem.sampled or problem.inputs) and problem.scope != "while-in-domain"
     findings: list[Finding] = []
-    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # numbers out of range cost only later findings
+    # Numbers out of range, or the caller's alarm, cost only the later findings.
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, Overrun):
         for finding in _findings(system, rng, max(deadline, time.monotonic() + _FIRST_SECONDS), confined, controller):
             findings.append(finding)
     final = [finding for finding in findings if finding.final]
@@ -77,13 +79,15 @@ def _findings(
     if problem.inputs:
         yield from authority(system, controller, rng, confined, deadline)
         return
-    yield from _escape(system, confined)
+    escapes = list(_escape(system, confined, 1))
+    yield from escapes
     yield from (Finding(remark[0].upper() + remark[1:]) for remark in run_remarks(problem))
     yield from arrival(system, starts, modes, rng, deadline)
-    if not any(map(len, unsafe)):
-        return
-    if not (problem.modes[0].name or problem.sampled or problem.horizon is not None or system.ends_in_goal):
-        yield from obstacles(system, rng, starts, np.vstack(unsafe), deadline)
+    timed = problem.sampled or problem.horizon is not None
+    if any(map(len, unsafe)) and not (problem.modes[0].name or timed or system.ends_in_goal):
+        yield from obstacles(system, rng, starts, np.vstack(unsafe))
+    if confined and not escapes:
+        yield from _escape(system, confined, 3)
     deadline = max(min(deadline, time.monotonic() + 2 * _LAST_SECONDS), time.monotonic() + _LAST_SECONDS)
     nearest = min(explore(system, rng, samples, plan, deadline), key=lambda found: found.distance, default=None)
     if nearest is not None and nearest.distance < 2:
@@ -120,8 +124,8 @@ def _contacts(system: System, samples: list[np.ndarray]) -> Iterator[Finding]:
                 )
 
 
-def _escape(system: System, confined: bool) -> Iterator[Finding]:
-    if (found := departure(system, patience=2)) is None:
+def _escape(system: System, confined: bool, patience: int) -> Iterator[Finding]:
+    if (found := departure(system, patience)) is None:
         return
     escape, run = found
     start = state(system, run.start[0])

@@ -12,14 +12,14 @@ from itertools import product
 
 import numpy as np
 
-from barricert_checker.simulation import Context, Steps, System, advance, named
+from barricert_checker.simulation import Context, Steps, System, named, simulate
 from barricert_formats.wording import listed
 from barricert_trainer.diagnosis.finding import Finding
-from barricert_trainer.simulation.approach import along, collect, zoom
+from barricert_trainer.simulation.approach import along, zoom
 
 _NEAR = 1e-5  # of the domain's radius: what counts as arriving, or as coming back
 _MOST_STATES = 100  # for eigenvectors
-_PLANE_SECONDS = 0.15
+_PLANE_SECONDS = 0.5
 
 _RULED_OUT = "Simulation suggests that no strict barrier exists: "
 _PART = "move the unsafe set clear of that place, or correct the model if it should have damping there"
@@ -35,11 +35,10 @@ class Reach:
     system: System
     starts: np.ndarray
     ends: np.ndarray
-    deadline: float
 
     @cached_property
     def steps(self) -> Steps:
-        return _run(self.system, self.starts, self.deadline)
+        return _run(self.system, self.starts)
 
     @cached_property
     def forward(self) -> np.ndarray:
@@ -47,19 +46,17 @@ class Reach:
 
     @cached_property
     def backward(self) -> np.ndarray:
-        return _visited(self.system, self.ends, _run(self.system, self.ends, self.deadline, backward=True))
+        return _visited(self.system, self.ends, _run(self.system, self.ends, backward=True))
 
 
-def obstacles(
-    system: System, rng: np.random.Generator, starts: np.ndarray, ends: np.ndarray, deadline: float
-) -> Iterator[Finding]:
+def obstacles(system: System, rng: np.random.Generator, starts: np.ndarray, ends: np.ndarray) -> Iterator[Finding]:
     """Of a system with one mode, and no clock. The starts and the ends are samples of the two kinds of set."""
-    reach, equilibria = Reach(system, starts, ends, deadline), starts[:0]
+    reach, equilibria = Reach(system, starts, ends), starts[:0]
     if len(system.low) <= 2 * _MOST_STATES:  # Newton's method costs n^3 a step
         equilibria = np.vstack([system.equilibria(rng), system.equilibria(rng, reach.forward[:4])])
     yield from filter(None, [_resting_obstacle(system, equilibria, reach)])
     if system.reversible:
-        planes = _invariant_planes(system, rng, equilibria, reach, max(deadline, time.monotonic() + _PLANE_SECONDS))
+        planes = _invariant_planes(system, rng, equilibria, reach, time.monotonic() + _PLANE_SECONDS)
         if ranked := sorted(planes, key=lambda plane: not plane[1]):
             yield _plane_finding(ranked)
 
@@ -69,6 +66,15 @@ def _resting_obstacle(system: System, equilibria: np.ndarray, reach: Reach) -> F
     reached = np.array([_among(system, point, reach.forward) for point in equilibria], dtype=bool)
     for point, within in zip(equilibria[reached], unsafe[reached]):
         tend = f"{_RULED_OUT}trajectories from the initial set tend to the equilibrium {_state(system, point)}"
+        if (
+            within
+            and system.distance(system.unsafe, point[None])[0] > 0
+            and any(r.strict for r in system.problem.unsafe)
+        ):
+            why = (
+                "which is on the edge of a strict unsafe set. Only a barrier that is exactly zero there can prove that"
+            )
+            return Finding(f"{tend}, {why}", "a gap there, or the set's own function with `check --barrier`")
         if within:
             why = "which touches the unsafe set. A barrier would have to be both at most zero and positive there"
             return Finding(f"{tend}, {why}", _PART, final=True)
@@ -87,7 +93,7 @@ def _resting_obstacle(system: System, equilibria: np.ndarray, reach: Reach) -> F
     targets = [(point, "the equilibrium {}, which touches the unsafe set") for point in equilibria[unsafe][:3]]
     targets.append((reach.ends[system.distance(system.initial, reach.ends).argmin()], "the unsafe state {}"))
     for point, target in targets:
-        if _recurrent_way(system, reach.starts, point, reach.deadline):
+        if _recurrent_way(system, reach.starts, point):
             text = f"{_RULED_OUT}closed orbits or equilibria fill the way from the initial set to "
             text += f"{target.format(_state(system, point))}. "
             text += "A barrier would have to be zero on one of them, and then dB/dt < 0 fails somewhere on it"
@@ -178,7 +184,7 @@ def _state(system: System, point: np.ndarray) -> str:
 
 def _planes(system: System, equilibria: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Unit normals in scaled units, each with a point: the axes, and the left eigenvectors at equilibria."""
-    for axis, normal in enumerate(np.eye(len(system.low))):
+    for axis, normal in enumerate(np.eye(len(system.low))[: len(system.problem.states)]):
         anchors = [np.clip(0.0, system.low, system.high), *equilibria[:6], system.low, system.high]
         for through in {round(anchor[axis] / system.radius[axis], 6): anchor for anchor in anchors[::-1]}.values():
             yield normal, through
@@ -199,8 +205,8 @@ def _equation(system: System, normal: np.ndarray, through: np.ndarray) -> str:
     return named([left], np.array([weights @ through[used]]), system.radius[used[:1]])
 
 
-def _run(system: System, starts: np.ndarray, deadline: float, *, backward: bool = False) -> Steps:
-    return collect(advance(system, starts, steps=250, tolerance=1e-7, backward=backward), deadline)
+def _run(system: System, starts: np.ndarray, *, backward: bool = False) -> Steps:
+    return simulate(system, starts, steps=250, tolerance=1e-7, backward=backward)
 
 
 def _visited(system: System, starts: np.ndarray, taken: Steps) -> np.ndarray:
@@ -220,9 +226,7 @@ def _leads_to_unsafe(system: System, point: np.ndarray, reach: Reach) -> bool:
     starts = starts[system.in_domain(starts)]
     if not len(starts):
         return False
-    return bool(
-        system.distance(system.unsafe, _visited(system, starts, _run(system, starts, reach.deadline))).min() < -_NEAR
-    )
+    return bool(system.distance(system.unsafe, _visited(system, starts, _run(system, starts))).min() < -_NEAR)
 
 
 def _among(system: System, point: np.ndarray, others: np.ndarray) -> bool:
@@ -234,14 +238,14 @@ def _at_rest(system: System, points: np.ndarray) -> np.ndarray:
     return (np.abs(system.flow(points)) <= 1e-10 * typical).all(axis=1)
 
 
-def _recurrent_way(system: System, starts: np.ndarray, target: np.ndarray, deadline: float) -> bool:
+def _recurrent_way(system: System, starts: np.ndarray, target: np.ndarray) -> bool:
     """Whether every point tried on the segment from the nearest start to the target comes back to itself."""
     start = starts[np.linalg.norm((starts - target) / system.radius, axis=1).argmin()]
     way = start + np.linspace(0, 0.97, 12)[:, None] * (target - start)
     moving = way[~_at_rest(system, way)]
     if not len(moving):
         return True
-    taken = collect(advance(system, moving, steps=200, tolerance=1e-9), deadline)
+    taken = simulate(system, moving, steps=200, tolerance=1e-9)
     return all(_returns(system, taken[taken.index == index], point) for index, point in enumerate(moving))
 
 

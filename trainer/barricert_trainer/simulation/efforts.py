@@ -24,6 +24,7 @@ class Falsifier:
         if options.method == "paper":  # its time is compared with the paper's, so the costly efforts come last
             self._due[1:] = [deadline - _SHARE * options.time_limit / 4] * 2
         self._effort = 0
+        self.hopeless = False  # whether a run leaves a domain that a barrier would have to keep it in
 
     def look(self, *, last_chance: bool = False) -> "Trajectory | None":
         """Run the efforts that are due, or on the last chance all that are left."""
@@ -36,4 +37,13 @@ class Falsifier:
             self._effort += 1
             if found is not None:
                 return found
+            if self._effort == 2 and not last_chance:
+                self.hopeless = self._escapes()
         return None
+
+    def _escapes(self) -> bool:
+        """A tube is still worth its search, as it shows up to what time the system is safe."""
+        from barricert_checker.simulation import find_escape
+
+        problem = self._problem
+        return self._options.all_time and problem.horizon is None and not problem.sampled and bool(find_escape(problem))

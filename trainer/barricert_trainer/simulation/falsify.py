@@ -39,6 +39,8 @@ _EFFORTS = (
     Effort(starts=384, steps=1500, tolerance=1e-6, leads=5, rounds=20, confirmations=8),
 )
 _MOST_NUMBERS = 3_000_000  # states times starts times steps, in one simulation
+_DEEP = 1e-2  # of the domain's radius
+_SURE_SECONDS = 10.0  # that a run which is plainly unsafe may take to be confirmed, whatever the deadline
 
 
 def falsify(problem: Problem, seed: int, deadline: float, effort: int) -> Trajectory | None:
@@ -64,7 +66,9 @@ def _search(system: System, rng: np.random.Generator, plan: Effort, deadline: fl
     system, confirmations = unavoidable(system), plan.confirmations
     for approach in explore(system, rng, samples, plan, deadline):
         if approach.distance <= system.slack:
-            found, confirmations = confirm(system, Script.of(system, approach.steps), deadline), confirmations - 1
+            plain = approach.distance < -10 * approach.steps.error[-1] - system.slack
+            until = max(deadline, time.monotonic() + _SURE_SECONDS * plain)
+            found, confirmations = confirm(system, Script.of(system, approach.steps), until), confirmations - 1
             if found is not None or not confirmations or time.monotonic() > deadline:
                 return found
     return None
@@ -106,14 +110,16 @@ def explore(
     distance, choices = distance_to(system, system.unsafe), {"modes": modes, "jumper": early_and_late(rng)}
 
     def run(points: np.ndarray, w: np.ndarray | Policy, choices: dict[str, Any], steps: int) -> Steps:
-        return collect(advance(system, points, w, steps=steps, tolerance=plan.tolerance, **choices), deadline)
+        rounds = advance(system, points, w, steps=steps, tolerance=plan.tolerance, **choices)
+        return collect(rounds if choices.get("backward") else _until_deep(system, rounds), deadline)
 
     def batches() -> Iterator[Steps]:
+        if plan.leads and system.problem.disturbances:  # the first effort has tried constant ones
+            yield run(starts, pumping(system, rng, starts, modes), choices, plan.steps)
         yield run(starts, system.sample_disturbances(rng, len(starts)), choices, plan.steps)
         if not plan.leads:
             return
         if system.problem.disturbances:
-            yield run(starts, pumping(system, rng, starts, modes), choices, plan.steps)
             yield run(starts, switching(system, rng, len(starts)), choices, plan.steps)
         if not system.reversible or len(system.problem.modes) > 1:
             return
@@ -141,6 +147,16 @@ def explore(
                 break
             lead = nearest[0]
             yield lead
+
+
+def _until_deep(system: System, rounds: Iterator[Steps]) -> Iterator[Steps]:
+    """The rounds, until a look now and then finds a run well inside an unsafe set."""
+    for count, taken in enumerate(rounds, 1):
+        yield taken
+        if count % 8 == 0:
+            depth = system.distance(system.unsafe, taken.end, taken.time + taken.duration, taken.mode)
+            if (depth < -_DEEP).any():
+                return
 
 
 def _origins(system: System, returns: list[Approach]) -> tuple[np.ndarray, np.ndarray]:
