@@ -23,16 +23,22 @@ _TIE, _CREEP = 1e-9, 1e-6  # a run this near to a switch or an edge is on it, or
 _FEWEST_ROWS, _MOST_ROWS = 200, 1000
 
 
-def confirm(system: System, script: Script, deadline: float) -> Trajectory | None:
-    """The trajectory, if it holds up. It starts from round numbers if those do as well."""
+def confirm(system: System, script: Script, deadline: float, *, likely: bool = False) -> Trajectory | None:
+    """The trajectory, if it holds up. It starts from round numbers if those do as well, as a `likely` one's will."""
     start = script.states[0]
     origins = [(index, shape) for index, shape in system.origins if shape.mode == script.modes[0]]
     initial, shape = min(origins, key=lambda origin: system.distance([origin[1]], start[None])[0])
     tidy = np.array([round(x, 3 - int(np.log10(unit) // 1)) + 0.0 for x, unit in zip(start.tolist(), system.radius)])
-    for point in [tidy, start] if (tidy != start).any() and shape.contains(tidy[None])[0] else [start]:
-        if found := _confirm_from(system, script, _starts(system, shape, point), initial, deadline):
-            return found
-    return None
+
+    def attempt(point: np.ndarray) -> Trajectory | None:
+        return _confirm_from(system, script, _starts(system, shape, point), initial, deadline)
+
+    if (tidy == start).all() or not shape.contains(tidy[None])[0]:
+        return attempt(start)
+    if likely:
+        return attempt(tidy) or attempt(start)
+    found = attempt(start)
+    return found and (attempt(tidy) or found)
 
 
 def put_to_kernel(found: Trajectory | None, deadline: float) -> Trajectory | None:

@@ -68,7 +68,10 @@ def _search(system: System, rng: np.random.Generator, plan: Effort, deadline: fl
         if approach.distance <= system.slack:
             plain = approach.distance < -10 * approach.steps.error[-1] - system.slack
             until = max(deadline, time.monotonic() + _SURE_SECONDS * plain)
-            found, confirmations = confirm(system, Script.of(system, approach.steps), until), confirmations - 1
+            found, confirmations = (
+                confirm(system, Script.of(system, approach.steps), until, likely=plain),
+                confirmations - 1,
+            )
             if found is not None or not confirmations or time.monotonic() > deadline:
                 return found
     return None
