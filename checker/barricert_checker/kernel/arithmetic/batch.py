@@ -16,7 +16,7 @@ from barricert_checker.kernel.arithmetic.interval import down, floor, up
 from barricert_checker.kernel.arithmetic.layers import Monomials, add_rows, layered
 from barricert_formats.model.graph import Affine, Input, operands
 
-_NUMBERS, _MOST_NUMBERS = 2_000_000, 20_000_000  # held at once: by choice, and for a single cell
+_NUMBERS, _MOST_NUMBERS = 1_000_000, 20_000_000  # held at once: by choice, and for a single cell
 _MOST_LAYERS = 1 << 12  # more could overflow a sum of shares
 _NO_WEIGHT = -(1 << 40)  # the exponent of a weight that is zero
 _SHARE = 18  # a share of an error is in steps of 2^-18
