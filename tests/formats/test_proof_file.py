@@ -11,7 +11,7 @@ import pytest
 
 from barricert_formats import limits
 from barricert_formats.errors import InputError
-from barricert_formats.model.proof import Cut, Leaf, Proof
+from barricert_formats.model.proof import Choice, Cut, Descent, Leaf, Proof, Sign
 from barricert_formats.store.proof_file import dump_proof, parse_proof, read_proof
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "proof-1.json"
@@ -143,3 +143,52 @@ def test_each_limit_is_enforced(monkeypatch, tmp_path, limit, word):
 def test_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"proof\.json: cannot read the file"):
         read_proof(tmp_path / "proof.json")
+
+
+LATER = Proof(
+    96,
+    {},
+    {"flow": (Cut(0, 0.5), Choice((1.0, -0.25)), Sign(3), *[Leaf(False, (0.0, 2.0), backward=True)] * 2, Leaf(True))},
+    Descent(1.0, -0.5, 0.01, 2.0),
+)
+
+
+def test_sample_of_format_2_is_read_and_is_what_is_written():
+    sample = SAMPLE.with_name("proof-2.json")
+    assert read_proof(sample) == LATER and json.loads(dump_proof(LATER)) == json.loads(sample.read_text())
+
+
+@pytest.mark.parametrize("step", [Sign(0), Choice((1.0,)), Leaf(True, backward=True)])
+def test_only_a_step_that_format_1_lacks_makes_format_2(step):
+    assert json.loads(dump_proof(PROOF))["format"] == 1
+    document = json.loads(dump_proof(Proof(53, {}, {"flow": (step,)})))
+    assert document["format"] == 2
+    with pytest.raises(InputError, match="format 1 does not have"):
+        parse(json.dumps(document | {"format": 1}))
+
+
+def test_a_proof_beyond_the_limits_of_format_1_is_written_with_repeats_and_shares_them_when_read(monkeypatch):
+    proof = Proof(53, {}, {"flow": tuple(Cut(0, k % 3 / 2) for k in range(300))})
+    for limit, most in (("PROOF_STEPS", 100), ("PROOF_BYTES", 2000)):
+        with monkeypatch.context() as patch:
+            patch.setattr(limits, limit, most)
+            read = parse(dump_proof(proof))
+        assert read == proof and len(set(map(id, read.trees["flow"]))) == 3
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        *[({"trees": {"flow": [{"sign": 0}, step]}}, "step 2") for step in (1, -1, True, 0.0, {"sign": 0.5})],
+        ({"trees": {"flow": [{"sign": -1}]}}, "whole number"),
+        ({"trees": {"flow": [{"sign": 0, "at": 1}]}}, "step 1"),
+        ({"trees": {"flow": [{"choice": [None]}]}}, "finite number"),
+        ({"trees": {"flow": [{"sign": 0}, 0]}, "format": 1}, "step 2"),
+        ({"descent": {"top": 1}}, "just the keys"),
+        ({"descent": dict.fromkeys(("top", "floor", "speed", "decay"), "1")}, "finite number"),
+        ({"descent": {}, "format": 1}, "'descent' is unknown"),
+    ],
+)
+def test_a_fault_in_what_format_2_adds_is_named(keys, words):
+    with pytest.raises(InputError, match=words):
+        parse(changed(**{"format": 2} | keys))

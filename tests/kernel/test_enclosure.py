@@ -6,9 +6,8 @@ from fractions import Fraction
 from time import monotonic
 
 import pytest
-from flint import arb
 
-from arb_values import FUNCTIONS, SLACK, ball, holds, rate, value
+from arb_values import SLACK, holds, rate, value
 from barricert_checker.kernel.arithmetic import form as forms
 from barricert_checker.kernel.arithmetic.enclosure import Encloser, integers
 from barricert_checker.kernel.arithmetic.form import from_interval, upper_bound
@@ -17,50 +16,9 @@ from barricert_checker.kernel.claims.gradient import gradient
 from barricert_checker.kernel.leaf import LeafRule
 from barricert_formats.model.proof import Leaf
 from claims import claim, lowered, named
-from onnx_models import model, read
+from random_functions import ACTIVATIONS, formula, perceptron
 
-PATTERNS = [
-    *("({} + {})", "({} - {})", "({} * {})", "({} * {})", "({})^2", "({})^3", "({} / (2.5 + sin({})))", "(-{})"),
-    *("sin({})", "cos({})", "tanh({})", "atan({})", "exp(atan({}))", "tan(tanh({}))", "abs({})", "max({}, {})"),
-    *("min({}, {})", "sqrt(1 + ({})^2)", "log(0.5 + abs({}))", "(1.5 + cos({}))^0.3"),
-]
-ACTIVATIONS = {
-    "Tanh": arb.tanh,
-    "Relu": FUNCTIONS["relu"],
-    "Sigmoid": lambda x: 1 / (1 + (-x).exp()),
-    "Softplus": FUNCTIONS["softplus"],
-    "Gelu": lambda x: x * (1 + (x / arb(2).sqrt()).erf()) / 2,
-    "Elu": lambda x: x if x > 0 else x.expm1(),
-    "Softsign": lambda x: x / (1 + abs(x)),
-    "Sin": arb.sin,
-}
 MODES = [(order, linked) for order in (1, 2, 3) for linked in (False, True)]
-
-
-def formula(chance, depth):
-    if not depth:
-        return chance.choice(["x", "y", "x", "y", "(0.3*x - y)", "(x + 0.7)", "(pi*y)", "0.1"])
-    pattern = chance.choice(PATTERNS)
-    return pattern.format(*[formula(chance, chance.randint(depth // 2, depth - 1)) for _ in range(2)])
-
-
-def perceptron(activation):
-    """A 2-3-3-1 network as read from ONNX, and the same as a function of Arb's balls."""
-    body = "a = Gemm(x, W0, b0) h = ACT(a) c = Gemm(h, W1, b1) k = ACT(c) y = Gemm(k, W2, b2)"
-    shapes = {"W0": (2, 3), "b0": (3,), "W1": (3, 3), "b1": (3,), "W2": (3, 1), "b2": (1,)}
-    proto = model(body.replace("ACT", activation), shape="N,2", kind="double", opset=20, **shapes)
-    stored = [memoryview(tensor.raw_data).cast("d").tolist() for tensor in proto.graph.initializer]
-
-    def function(x, y):
-        values = [x, y]
-        for layer, (weights, bias) in enumerate(zip(stored[::2], stored[1::2])):
-            values = list(map(ACTIVATIONS[activation], values)) if layer else values
-            values = [
-                sum((ball(w) * v for w, v in zip(weights[j :: len(bias)], values)), ball(b)) for j, b in enumerate(bias)
-            ]
-        return values[0]
-
-    return read(proto), function
 
 
 def assert_enclosed(chance, barrier, true_barrier, precision):
@@ -131,6 +89,30 @@ def test_a_higher_order_lets_large_terms_cancel():
 def test_linking_lets_a_functions_error_cancel():
     text = "(1 + y)*abs(x) - abs(x)"
     assert enclosure(text, linked=True, side=(-1, 1)) == [0, 0] != enclosure(text, side=(-1, 1))
+
+
+def test_tracing_lets_an_error_cancel_between_paths_and_keeps_what_is_left():
+    builder, (wave, y) = lowered("abs(x)", "y")
+    left, right = (builder.multiply(builder.scale(1, y, shift), wave) for shift in (2, 1))
+    outputs = builder.subtract(left, right), builder.add(left, right)
+    encloser, sides = Encloser(builder.nodes, Grid(8)), ((-256, 256), (0, 0))
+    assert [form.error for form in encloser.enclose(outputs, sides)] == [3 * 128, 3 * 128]
+    assert [(f.error, f.interval) for f in encloser.enclose(outputs, sides, backward=True)] == [
+        (128, (0, 256)),
+        (3 * 128, (0, 768)),
+    ]
+
+
+def test_a_traced_error_holds_every_value_on_a_coarse_grid():
+    chance, grid = random.Random(0), Grid(4)
+    for _ in range(60):
+        a, b, c = (chance.randint(-99, 99) / 10 for _ in range(3))
+        text = f"(abs(x) + {a})*(y + {b}) - {c}*abs(x)*y + (abs(x)*{b} - y)^2"
+        builder, outputs = lowered(text)
+        (form,) = Encloser(builder.nodes, grid).enclose(tuple(outputs), ((-16, 16), (3, 3)), backward=True)
+        for x in (-1, 0, 1):
+            middle = form.center + x * form.terms.get((0,), 0)
+            assert holds((middle - form.error, middle + form.error), grid, value(text, x=x, y=Fraction(3, 16)))
 
 
 @pytest.mark.parametrize("text", ["0/x", "1/x - 1/x", "sin(1/x)", "tanh(log(x))", "(1/x)^0", "max(1, 0*sqrt(x))"])

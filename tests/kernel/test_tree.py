@@ -1,13 +1,17 @@
 import math
 import random
 from itertools import product
+from types import SimpleNamespace
 
 import pytest
 
+from barricert_checker.kernel.arithmetic.enclosure import Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid
-from barricert_checker.kernel.tree import Malformed, leaves
+from barricert_checker.kernel.claims.sets import Bounds
+from barricert_checker.kernel.tree import TOP, Malformed, Path, leaves, walk
 from barricert_formats import limits
-from barricert_formats.model.proof import Cut, Leaf
+from barricert_formats.model.proof import Choice, Cut, Leaf, Sign
+from claims import lowered
 
 GRID, ROOT, LEAF = Grid(2), ((-4, 4), (0, 8)), Leaf(False)
 
@@ -62,3 +66,56 @@ def test_a_tree_may_be_only_so_deep():
     assert len(cells(*[Cut(0, 0.0)] * depth, *[LEAF] * (depth + 1))) == depth + 1
     with pytest.raises(Malformed):
         cells(*[Cut(0, 0.0)] * (depth + 1), *[LEAF] * (depth + 2))
+
+
+def walked(*tree, path=TOP):
+    """With a state, a disturbance, and an input from 0.3 to 1.6, which is from 1 to 7 in steps of the grid."""
+    b, ends = lowered("0.3", "-5", "1.6", "9")
+    bounds = [None, None, Bounds(tuple(ends[:2]), tuple(ends[2:]))]
+    obligation = SimpleNamespace(bounds=bounds, hidden=(1,), inputs=(2,))
+    return [(cell, path) for cell, _, path in walk(Encloser(b.nodes, GRID), obligation, (*ROOT, (1, 7)), tree, path)]
+
+
+@pytest.mark.parametrize(
+    ("number", "enclosure"), [(0.5, (2, 2)), (0.6, (2, 3)), (0.3, (1, 2)), (0.25, (1, 2)), (-9.0, (1, 2)), (1e9, (6, 7))]
+)
+def test_a_choice_is_of_the_value_in_the_exact_range_that_is_nearest(number, enclosure):
+    assert walked(Choice((number,)), LEAF) == [((*ROOT, enclosure), TOP)]
+
+
+def test_a_choice_may_follow_cuts_in_the_states_and_other_choices_and_anything_may_follow_it():
+    tree = Choice((1.5,)), Cut(0, 0.0), LEAF, Choice((0.5,)), Cut(1, 1.0), LEAF, Sign(7), LEAF, LEAF
+    assert walked(*tree) == [
+        (((-4, 0), (0, 8), (6, 6)), TOP),
+        (((0, 4), (0, 4), (2, 2)), Path((), True)),
+        (((0, 4), (4, 8), (2, 2)), Path(((7, False),), True)),
+        (((0, 4), (4, 8), (2, 2)), Path(((7, True),), True)),
+    ]
+
+
+@pytest.mark.parametrize("above", [Cut(1, 1.0), Cut(2, 1.0), Sign(0)])
+def test_a_choice_may_not_depend_on_what_a_controller_cannot_see(above):
+    (_, path), _ = walked(above, LEAF, LEAF)
+    for tree in ((above, Choice((1.0,)), LEAF, LEAF), (above, LEAF, Cut(0, 0.0), LEAF, Choice((1.0,)), LEAF)):
+        with pytest.raises(Malformed, match="cannot see"):
+            walked(*tree)
+    with pytest.raises(Malformed, match="cannot see"):
+        walked(Choice((1.0,)), LEAF, path=path)
+
+
+@pytest.mark.parametrize(
+    "tree",
+    [
+        *[(Choice(inputs), LEAF) for inputs in ((), (1.0, 1.0), (math.nan,), (math.inf,))],
+        (Choice((1.0,)),),
+        (Sign(0), LEAF),
+        (Sign(0), LEAF) * (limits.PROOF_DEPTH + 2) + (LEAF,),
+    ],
+)
+def test_a_choice_or_a_sign_that_leaves_something_out_or_goes_on_too_long_is_malformed(tree):
+    with pytest.raises(Malformed):
+        walked(*tree)
+
+
+def test_a_picture_shows_the_boxes_that_the_cuts_leave():
+    assert cells(Choice((1.0,)), Sign(0), LEAF, LEAF) == [ROOT, ROOT]

@@ -26,7 +26,7 @@ _THINNEST = 2.0**-200
 _LARGEST_ROUND = 2048  # cells that are cut at once, where many are open
 _SMALL = 2.0**-7  # a share at which a cell that kinks keep open is split on their signs
 _SIGNED_PARTS = 48  # for one such cell
-_BOXES_FIRST = 64  # cells, before a network of kinks in many states is also split on signs from its root
+_BOXES_FIRST = 8  # cells, before a faceted barrier is also split on signs from its root
 
 
 @dataclass(frozen=True)
@@ -70,13 +70,13 @@ class Branching:
         self._squares_left, self._signs_left = 8.0, 4.0  # tries
         self._mode = Mode()
         low, high = (side[None] for side in cell or (task.low, task.high))
-        by_signs = task.piecewise and task.relevant.sum() >= 4 and not task.obligation.inputs and not must_cut
-        self._by_signs = SignSearch(task, low[0], high[0]) if by_signs else None
         self.open = self._judged(np.zeros(1, dtype=int), low, high, self._mode)
         if not must_cut:
             self.open = self._settle(self.open)
         self._fixed = fix_kinks(task, deadline) if len(self.open) and not must_cut else Fixed(task, task)
         self.task = task = self._fixed.task
+        by_signs = len(self.open) and task.faceted and not task.obligation.inputs and not must_cut
+        self._by_signs = SignSearch(task, low[0], high[0]) if by_signs else None
         if len(self.open) and (task.mode != self._mode or self._fixed.splits):
             self._mode = task.mode
             self.open = self._judged(self.open.numbers, low, high, self._mode)
@@ -118,7 +118,7 @@ class Branching:
                 cells = self._settle(self._cut(cells, shares))
         self.open = cells
         self._squares_left += len(shares) / 4
-        self._signs_left += len(shares) / 16
+        self._signs_left += len(shares) / 8
         self._try_squares()
         self._try_signs()
         self.open = self.open if rest is None else self.open + rest
@@ -283,9 +283,10 @@ class Branching:
         for index in np.argsort(np.where(small, cells.bound, np.inf), kind="stable")[: small.sum()].tolist():
             if self._signs_left < 1 or monotonic() > self.deadline:
                 break
-            if tree := SignSearch(task, cells.low[index], cells.high[index]).run(_SIGNED_PARTS):
+            search = SignSearch(task, cells.low[index], cells.high[index])
+            if tree := search.run(_SIGNED_PARTS):
                 trees[index] = tree
-            self._signs_left += 2 if tree else -1
+            self._signs_left += 1 if tree else -len(search.partition) / 12 - 0.25
         self._graft(cells, trees)
 
     def _try_squares(self) -> None:

@@ -112,6 +112,8 @@ class SignSearch:
         with np.errstate(all="ignore"):
             pull = finite(blame + abs(slopes) / 10)
             variable = ((finite(pull / pull.max()) + shares / shares.max() / 10) * (shares > 0)).argmax(keepdims=True)
+        if len(self.partition) == 1 and task.relevant[variable] and not self._must_split:
+            return False  # a first cut in a state is better made above the choice of inputs
         places, low, high = halves(part.low[None], part.high[None], variable)
         numbers = self.partition.cut(np.array([part.number]), variable, places).tolist()
         self._open += [_Part(*each, part.sides, part.cuts + 1) for each in zip(numbers, low, high)]

@@ -1,5 +1,6 @@
 """One obligation, made ready for floats."""
 
+from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from copy import copy
@@ -20,7 +21,7 @@ from barricert_checker.search.layers import Functions, Products, compile_graph
 from barricert_checker.search.multipliers import Verdicts, judge
 from barricert_checker.search.squares import Squares
 from barricert_formats.model.approximate import approximate
-from barricert_formats.model.graph import Affine, Apply, Input, Node, Product, needed
+from barricert_formats.model.graph import Affine, Input, Node, Product, needed, operands
 from barricert_formats.model.proof import Leaf
 
 _BATCH_NUMBERS = 1_000_000  # in the table of one batch
@@ -55,7 +56,8 @@ class Task:
         self.program = compile_graph(graph, self._outputs, len(obligation.bounds))
         functions = [p for layer in self.program.layers if isinstance(layer, Functions) for p in layer.positions]
         self.factors = {position: factor for factor, position in enumerate(sorted(functions), len(obligation.bounds))}
-        self._functions = len(functions)
+        self._kinds = Counter(getattr(graph[position], "function", "") for position in functions)
+        self._functions, self.kinks = len(functions), sum(self._kinds[kind] for kind in BRANCHES)
         self.low, self.high = float_bounds(graph, obligation.bounds)
         self.work = 0.0  # so far, in nominal seconds: a count that is the same in every run
 
@@ -166,10 +168,6 @@ class Task:
         unseen = [*self._inputs, *self.obligation.hidden] if self._inputs else []
         return self.used & ~np.isin(range(len(self.low)), unseen)
 
-    @property
-    def kinks(self) -> int:
-        return self._shape[1]
-
     @cached_property
     def used(self) -> np.ndarray:
         """For each variable, whether anything depends on it."""
@@ -181,7 +179,7 @@ class Task:
     def mode(self) -> Mode:
         """The tightest forms that cost the kernel no more than the cells that they save."""
         functions = self._functions
-        degree, kinks = self._shape
+        degree, kinks = self._degree, self.kinks
         if self.piecewise:
             return Mode(1, backward=True)
         if functions > NETWORK:  # a controller has few products, and so a higher order costs the kernel little
@@ -196,7 +194,7 @@ class Task:
     @property
     def quadratic(self) -> bool:
         """Whether all is of degree 2, so that one sum of squares is nearly always enough."""
-        return self._shape[0] == 2 and not self._functions and self.relevant.sum() > 1
+        return self._degree == 2 and not self._functions and self.relevant.sum() > 1
 
     @property
     def piecewise(self) -> bool:
@@ -204,10 +202,19 @@ class Task:
         return self._functions > NETWORK and 2 * self.kinks > self._functions
 
     @cached_property
+    def faceted(self) -> bool:
+        """Whether the barrier has flat faces, which splits on signs follow far better than cuts."""
+        if self.piecewise:
+            return bool(self.relevant.sum() >= 4)
+        constraints = self._outputs[1 : 1 + self.constraints] if self.kinks else ()
+        bent = any(getattr(self.graph[p], "function", "") in BRANCHES for p in needed(self.graph, constraints))
+        return bool(self._kinds["step"] or (bent and max(map(self._degrees.__getitem__, constraints)) < 2))
+
+    @cached_property
     def signs_mode(self) -> Mode:
         """The forms below a split on a sign. In a network of kinks, only squares are still curved there."""
         squares = any(isinstance(layer, Products) and layer.right is None for layer in self.program.layers)
-        curved = squares if self.piecewise else self._shape[0] > 1
+        curved = squares if self.piecewise else self._degree > 1
         return Mode(2 if curved and self._monomials(Mode(2)) <= 120 else 1, backward=True)
 
     @cached_property
@@ -220,11 +227,11 @@ class Task:
     @cached_property
     def squares_mode(self) -> Mode | None:
         """The forms for a sum of squares, where splitting alone would be slow and one may help."""
-        if self.relevant.sum() < 4 or self._shape[0] < 2:
+        if self.relevant.sum() < 4 or self._degree < 2:
             return Mode(2) if self.quadratic else None
-        if self._functions > 2 * len(self.low) + NETWORK:
+        if self._functions > 2 * len(self.low) + NETWORK or self.piecewise:
             return self.mode if self.mode.order > 1 else None
-        degree, linked = self._shape[0], self._functions > 0
+        degree, linked = self._degree, self._functions > 0
         for mode in (Mode(4, linked), Mode(3, linked)):
             if mode.order <= degree + linked and self._monomials(mode) <= (2000 if mode.order == 3 else 4000):
                 return mode
@@ -232,22 +239,19 @@ class Task:
         return next((mode for mode in modes if self._fits(mode) and self._monomials(mode) <= 80_000), None)
 
     @cached_property
-    def _shape(self) -> tuple[int, int]:
-        """The degree, taking each function for a line, and the number of kinks."""
+    def _degrees(self) -> dict[int, int]:
+        """By node, taking each function for a line."""
         degrees: dict[int, int] = {}
-        kinks = 0
         for position in needed(self.graph, self._outputs):
             node = self.graph[position]
-            if isinstance(node, Affine):
-                degrees[position] = max(map(degrees.__getitem__, node.sources), default=0)
-            elif isinstance(node, Product):
-                degrees[position] = min(degrees[node.left] + degrees[node.right], 99)
-            elif isinstance(node, Apply):
-                degrees[position] = degrees[node.argument]
-                kinks += node.function in BRANCHES
-            else:
-                degrees[position] = isinstance(node, Input)
-        return max(degrees.values()), kinks
+            below = [degrees[operand] for operand in operands(node)]
+            degree = min(sum(below), 99) if isinstance(node, Product) else max(below, default=0)
+            degrees[position] = 1 if isinstance(node, Input) else degree
+        return degrees
+
+    @cached_property
+    def _degree(self) -> int:
+        return max(self._degrees.values())
 
     def _judge(self, low: np.ndarray, high: np.ndarray, mode: Mode) -> Verdicts:
         size, parts = self.batch(mode), []

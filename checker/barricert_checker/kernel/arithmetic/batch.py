@@ -13,7 +13,7 @@ from barricert_checker.kernel.arithmetic.blocks import BITS, ERROR, FARTHEST, GA
 from barricert_checker.kernel.arithmetic.enclosure import Branch, Encloser
 from barricert_checker.kernel.arithmetic.form import Form, from_interval
 from barricert_checker.kernel.arithmetic.interval import down, floor, up
-from barricert_checker.kernel.arithmetic.layers import Monomials, add_rows, layered
+from barricert_checker.kernel.arithmetic.layers import WIDEST, Monomials, add_rows, layered
 from barricert_formats.model.graph import Affine, Input, operands
 
 _NUMBERS, _MOST_NUMBERS = 1_000_000, 20_000_000  # held at once: by choice, and for a single cell
@@ -64,12 +64,12 @@ class Batch:
         """As Encloser.enclose, for each list of forms of the inputs, and its `branches`. None says nothing."""
         named = [factor for forms in inputs for form in forms for monomial in form.terms for factor in monomial]
         count = max([*named, *(factors or {}).values()], default=-1) + 1
-        size = comb(count + order, order) + 3
-        numbers = len(self._rows) * size + 256 * (comb(2 * count + order, order) - 2 * size)
+        size = comb(count + order, order)
+        numbers = len(self._rows) * (size + 3) + WIDEST * comb(2 * count + order, order)  # and a layer's products
         widest = max([size, *[layer.sources.size for layer in self._layers]])
         if numbers > _MOST_NUMBERS or widest > blocks.MOST_TERMS or len(self._layers) > _MOST_LAYERS or not outputs:
             return [None] * len(inputs)
-        step, found = min(max(_NUMBERS // max(numbers, 1), 1), 128), []
+        step, found = min(max(_NUMBERS // numbers, 1), 128), []
         for i in range(0, len(inputs), step):
             run = _Run(self._encloser, _monomials(count, order), len(self._rows), inputs[i : i + step])
             for layer in self._layers:

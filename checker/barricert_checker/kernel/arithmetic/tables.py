@@ -19,6 +19,7 @@ _GRID = Grid(STEP)
 _ONE, _QUARTER = _GRID.one, down(_GRID.pi()[0], 1)  # pi / 2, within two steps
 _FINE = 8  # |x| + 1 has 2^8 segments between two powers of two
 _SEGMENTS = 8 << _FINE  # on each side of zero, up to |x| = 255
+_SPARE = 8  # steps, which cover the few roundings of any one formula here, in either direction
 _UNFILLED, _UNUSABLE = -1, 1 << 40  # in the place of an entry's error
 
 # The second derivative, from x, f(x) and f'(x).
@@ -116,7 +117,7 @@ def _chord_and_tangents(function: str, low: np.ndarray, high: np.ndarray) -> Lin
         part[:2] = np.minimum(part[0], start), np.maximum(part[1], start)
         part[2:] = np.minimum(part[2], value), np.maximum(part[3], value)
         found[:, across], error[across] = part, np.maximum(error[across], zero_error)
-    below, above, least, most = found[0] - error - 1, found[1] + error, found[2] - error, found[3] + error
+    below, above, least, most = found[0] - error - _SPARE, found[1] + error, found[2] - error, found[3] + error
     pieces = [(np.s_[:], low, np.where(across, 0, high)), (across, 0 * low[across], high[across])]
     for where, start, stop in pieces[: (1 + across.any()) * (function in TURNS)]:
         lower, upper, at_error = _tangent(function, slope[where], low[where], start, stop)
@@ -135,7 +136,7 @@ def _tangent(
     value, derivative, error, derivative_error = _values(function, at)
     height, tilt = value - _times(slope, at - low), derivative - slope
     left, right = _times(tilt, start - at), _times(tilt, stop - at)
-    slack = error + _times(derivative_error, np.maximum(at - start, stop - at)) + 2
+    slack = error + _times(derivative_error, np.maximum(at - start, stop - at)) + _SPARE
     return height + np.minimum(left, right) - slack, height + np.maximum(left, right) + slack, error
 
 
@@ -186,8 +187,8 @@ def _entry(function: str, segment: int) -> tuple[int, ...]:
     except Undefined:
         return unusable
     value, derivative, bend = y[0], down(d[0], 4), down(dd[0] + dd[1], 6)
-    off, bent = up(d[1], 4) - derivative, up((up(dd[1], 5) - bend + 1) * reach, STEP) + 1
-    error, derivative_error = y[1] - value + up((off + bent) * reach, 28) + 1, up(off + 2 * bent, 4) + 1
+    off, bent = up(d[1] - d[0], 4) + _SPARE, up((dd[1] - dd[0]) * reach, STEP + 6)
+    error, derivative_error = y[1] - y[0] + up((off + bent) * reach, 28) + _SPARE, up(off + 2 * bent, 4) + _SPARE
     if number == _SEGMENTS or max(abs(derivative), abs(bend), error, derivative_error, abs(value) >> 20) >> 30:
         return unusable
     return knot, value, derivative, bend, derivative_error, error

@@ -1,0 +1,169 @@
+"""Batched enclosures of random formulas and networks, against Arb and against the scalar kernel."""
+
+import math
+import random
+from fractions import Fraction
+from time import monotonic
+
+import pytest
+
+from arb_values import holds, rate, value
+from barricert_checker.kernel.arithmetic import batch
+from barricert_checker.kernel.arithmetic.batch import Batch
+from barricert_checker.kernel.arithmetic.enclosure import Encloser
+from barricert_checker.kernel.arithmetic.form import Form, from_interval
+from barricert_checker.kernel.arithmetic.interval import Grid
+from barricert_checker.kernel.kinks import Kinks
+from claims import cell, claim, lowered, named
+from random_functions import ACTIVATIONS, formula, perceptron
+
+MUTATES = ["layers"]
+GRID = Grid(96)
+MODES = [(1, False, False), (1, False, True), (2, True, False), (3, False, True)]  # order, linked, backward
+
+
+def inputs(cells):
+    return [[from_interval(x, variable) for variable, x in enumerate(sides)] for sides in cells]
+
+
+def random_cell(chance):
+    lows = [chance.randint(-GRID.one, GRID.one) for _ in "xy"]
+    return tuple((low, low + (GRID.one >> chance.choice([1, 3, 6]))) for low in lows)
+
+
+def size(form):
+    return abs(form.center) + sum(map(abs, form.terms.values())) + form.error
+
+
+def assert_like_scalar(found, expected, little):
+    """No tighter, so that the scalar kernel replays what it accepts, and looser by little."""
+    moved = abs(found.center - expected.center)
+    moved += sum(abs(found.terms.get(m, 0) - expected.terms.get(m, 0)) for m in found.terms | expected.terms)
+    gaps = found.error - expected.error, expected.interval[0] - found.interval[0], found.interval[1] - expected.interval[1]
+    assert moved <= little and all(-16 <= gap <= little for gap in gaps)
+
+
+def assert_enclosed(chance, barrier, true_barrier):
+    flow = {"x": formula(chance, 1), "y": formula(chance, 1)}
+    made = claim(barrier, flow)
+    obligation, encloser = named(made, "flow"), Encloser(made.graph, GRID)
+    outputs, cells = (made.barrier, obligation.goal), [random_cell(chance) for _ in range(2)]
+    steps = [chance.choice([*side, chance.randint(*side)]) for side in cells[0]]
+    point = {name: Fraction(at, GRID.one) for name, at in zip(flow, steps)}
+    direction = {name: value(text, **point) for name, text in flow.items()}
+    truths = value(true_barrier, **point), rate(true_barrier, point, direction)
+    factors = [Fraction(at - x.center, x.error) for at, x in zip(steps, map(from_interval, cells[0]))]
+    program = Batch(encloser, outputs)
+    for order, linked, backward in MODES:
+        links = obligation.factors if linked else None
+        found = program.enclose(outputs, inputs(cells), order, links, backward=backward)[0]
+        expected = encloser.enclose(outputs, cells[0], order, links, backward=backward)
+        for form, scalar, true in zip(found, expected, truths):
+            assert_like_scalar(form, scalar, (size(scalar) + GRID.one) // 5000 + scalar.error // 100)
+            for each in (form, scalar):
+                known = {monomial: part for monomial, part in each.terms.items() if monomial[-1] < 2}
+                middle = each.center + sum(part * math.prod(factors[i] for i in m) for m, part in known.items())
+                reach = each.error + sum(abs(part) for monomial, part in each.terms.items() if monomial not in known)
+                assert holds((middle - reach, middle + reach), GRID, true) and holds(each.interval, GRID, true)
+
+
+@pytest.mark.parametrize("activation", ACTIVATIONS)
+def test_networks_lie_in_their_enclosures(activation):
+    assert_enclosed(random.Random(activation), *perceptron(activation))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_formulas_lie_in_their_enclosures(seed):
+    chance = random.Random(seed)
+    text = formula(chance, 3)
+    assert_enclosed(chance, text, text)
+
+
+def enclosures(text, *cells, **options):
+    builder, outputs = lowered(text)
+    return Batch(Encloser(builder.nodes, GRID), outputs).enclose(outputs, inputs(cell(GRID, *c) for c in cells), **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "10^200*x*y + 10^-200*x + 10^199",
+        "10^-12*x*y - 10^-13*y^2",
+        "10^15*tanh(10^-3*x + 10^-40*y) + 10^15*atan(y)",
+        "10^-20*max(10^20*x, 10^21*y) + 10^100*abs(10^-100*(x - y))",
+        "(10^-100*x)*(10^100*y) + sin(10^6*x*10^-6)",
+        "log(10^6*x) + 10^-4/(10^-4*y) + 10^-4*exp(20*y)",
+        "3 + tanh(10^-9*x) - 4*exp(10^-30*y)",
+    ],
+)
+@pytest.mark.parametrize("backward", [False, True])
+def test_huge_and_tiny_weights_lose_no_value_and_few_digits(text, backward):
+    points = [(Fraction(3, 4), Fraction(1, 8)), (Fraction(11, 16), Fraction(1, 2) + Fraction(1, 2**70))]
+    found = enclosures(text, *[[(x, x), (y, y)] for x, y in points], backward=backward)
+    for (x, y), (form,) in zip(points, found):
+        true = value(text, x=x, y=y)
+        assert holds(form.interval, GRID, true) and holds((form.center - form.error, form.center + form.error), GRID, true)
+        assert form.error < abs(true) * GRID.one / 10**4
+
+
+@pytest.mark.parametrize("text", ["0/x", "1/x - 1/x", "tanh(log(x))", "max(1, 0*sqrt(x))", "exp(-100*x)*x"])
+def test_a_cell_on_which_a_part_is_undefined_or_too_large_has_no_forms_and_spoils_no_other(text):
+    lost, (kept,) = enclosures(text, [(-1, 1), (0, 0)], [(2, 2), (0, 0)], backward=True)
+    assert lost is None and holds(kept.interval, GRID, value(text, x=2)) and kept.error < GRID.one >> 20
+
+
+@pytest.mark.parametrize("text", ["tanh(10^9*x)", "(10^300*x)^3"])
+def test_what_is_too_large_for_any_unit_has_no_forms(text):
+    assert enclosures(text, [(1, 2), (1, 2)]) == [None]
+
+
+def test_what_is_too_small_for_any_unit_is_within_a_few_steps_of_zero():
+    ((form,),) = enclosures("(10^-300*x)^4", [(1, 2), (1, 2)])
+    assert form.interval[0] <= 0 < form.interval[1] and size(form) < 20
+
+
+@pytest.mark.parametrize(("limit", "most"), [("_MOST_NUMBERS", 10), ("_MOST_LAYERS", 2), ("blocks.MOST_TERMS", 4)])
+def test_what_would_not_fit_is_left_to_the_scalar_kernel(limit, most, monkeypatch):
+    assert enclosures("x*y + 1", [(1, 2), (1, 2)]) != [None]
+    monkeypatch.setattr(f"{batch.__name__}.{limit}", most)
+    assert enclosures("x*y + 1", [(1, 2), (1, 2)]) == [None]
+
+
+def test_each_cell_takes_its_own_branches_in_whichever_run_it_falls(monkeypatch):
+    monkeypatch.setattr(batch, "_NUMBERS", 1)
+    made = claim("abs(x) + max(x, y)", {"x": "sign(y) + 2", "y": "x"})
+    obligation, encloser, sides = named(made, "flow"), Encloser(made.graph, GRID), cell(GRID, (-1, 0.5), (-0.25, 1))
+    kinks, outputs = Kinks(made.graph, obligation), (made.barrier, obligation.goal)
+    taken = [{}, *[kinks.tied(number, upper) for number in range(len(kinks.nodes)) for upper in (False, True)]]
+    found = Batch(encloser, outputs).enclose(outputs, inputs([sides] * len(taken)), 1, None, taken, True)
+    for forms, branches in zip(found, taken, strict=True):
+        for form, expected in zip(forms, encloser.enclose(outputs, sides, 1, None, branches, True)):
+            assert_like_scalar(form, expected, GRID.one >> 10)
+
+
+def test_many_short_sums_and_wide_layers_are_traced_as_the_scalar_kernel_traces_them():
+    b, (wave,) = lowered("sin(3*x) + y")
+    short = [b.affine([(Fraction(k, 7) - 9, wave), (1, b.input(k % 2))][: 1 + k % 2], k) for k in range(130)]
+    products = [b.multiply(node, b.input(1)) for node in short]
+    outputs = (b.affine([((-1) ** k, node) for k, node in enumerate(products)]), short[1])
+    encloser, sides = Encloser(b.nodes, GRID), cell(GRID, (0, 0.5), (1, 1.125))
+    (found,) = Batch(encloser, outputs).enclose(outputs, inputs([sides]), backward=True)
+    traced, plain = (encloser.enclose(outputs, sides, backward=backward) for backward in (True, False))
+    assert traced[0].error < plain[0].error / 3
+    for form, expected in zip(found, traced):
+        assert_like_scalar(form, expected, expected.error // 100)
+
+
+def test_inputs_may_be_any_forms():
+    builder, outputs = lowered("x - 2*y")
+    one = GRID.one
+    x = Form(one, {(0,): one, (2, 3): 4 * one}, one, (-5 * one, 7 * one))
+    y = Form(0, {(2, 3): 2 * one}, 0, (-2 * one, 2 * one))
+    ((found,),) = Batch(Encloser(builder.nodes, GRID), outputs).enclose(outputs, [[x, y]], 2)
+    assert_like_scalar(found, Form(one, {(0,): one}, one, (-one, 3 * one)), one >> 16)
+
+
+def test_enclosing_stops_at_the_deadline():
+    builder, outputs = lowered("pi")
+    with pytest.raises(TimeoutError):
+        Batch(Encloser(builder.nodes, GRID, monotonic() - 1), outputs).enclose(outputs, [[]])
