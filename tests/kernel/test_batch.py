@@ -39,7 +39,11 @@ def assert_like_scalar(found, expected, little):
     """No tighter, so that the scalar kernel replays what it accepts, and looser by little."""
     moved = abs(found.center - expected.center)
     moved += sum(abs(found.terms.get(m, 0) - expected.terms.get(m, 0)) for m in found.terms | expected.terms)
-    gaps = found.error - expected.error, expected.interval[0] - found.interval[0], found.interval[1] - expected.interval[1]
+    gaps = (
+        found.error - expected.error,
+        expected.interval[0] - found.interval[0],
+        found.interval[1] - expected.interval[1],
+    )
     assert moved <= little and all(-16 <= gap <= little for gap in gaps)
 
 
@@ -81,7 +85,9 @@ def test_random_formulas_lie_in_their_enclosures(seed):
 
 def enclosures(text, *cells, **options):
     builder, outputs = lowered(text)
-    return Batch(Encloser(builder.nodes, GRID), outputs).enclose(outputs, inputs(cell(GRID, *c) for c in cells), **options)
+    return Batch(Encloser(builder.nodes, GRID), outputs).enclose(
+        outputs, inputs(cell(GRID, *c) for c in cells), **options
+    )
 
 
 @pytest.mark.parametrize(
@@ -102,7 +108,9 @@ def test_huge_and_tiny_weights_lose_no_value_and_few_digits(text, backward):
     found = enclosures(text, *[[(x, x), (y, y)] for x, y in points], backward=backward)
     for (x, y), (form,) in zip(points, found):
         true = value(text, x=x, y=y)
-        assert holds(form.interval, GRID, true) and holds((form.center - form.error, form.center + form.error), GRID, true)
+        assert holds(form.interval, GRID, true) and holds(
+            (form.center - form.error, form.center + form.error), GRID, true
+        )
         assert form.error < abs(true) * GRID.one / 10**4
 
 

@@ -28,7 +28,9 @@ def obliged(b, goal, inequalities=()):
 def decided(named, upper, *arguments):
     """By function and argument, the branches that one side of a function of the first argument decides."""
     b, nodes = lowered(*arguments)
-    applied = {b.apply(f, z): (f, text) for f in ("relu", "abs", "step", "positive") for z, text in zip(nodes, arguments)}
+    applied = {
+        b.apply(f, z): (f, text) for f in ("relu", "abs", "step", "positive") for z, text in zip(nodes, arguments)
+    }
     kinks = Kinks(b.nodes, obliged(b, b.add(*applied, b.apply("sin", nodes[0]))))
     number = [applied[position] for position, _ in kinks.nodes].index((named, arguments[0]))
     inequalities, branches = kinks.take(((number, upper),))
@@ -42,7 +44,9 @@ UPPER = {"relu": (1, 0), "abs": (1, 0), "step": (0, 1), "positive": (0, 1)}
 
 @pytest.mark.parametrize("named", LOWER)
 @pytest.mark.parametrize("upper", [False, True])
-@pytest.mark.parametrize("texts", [("x", "3*x", "-x", "x + 1", "y"), ("1 - x + y", "2 - 2*x + 2*y", "x - y - 1", "x - y")])
+@pytest.mark.parametrize(
+    "texts", [("x", "3*x", "-x", "x + 1", "y"), ("1 - x + y", "2 - 2*x + 2*y", "x - y - 1", "x - y")]
+)
 def test_a_side_decides_the_multiples_of_its_argument_but_never_ties_a_slope_to_a_switch(named, upper, texts):
     own, other = (UPPER, LOWER) if upper else (LOWER, UPPER)
     functions = ["relu", "abs", "positive" if named == "positive" else "step"]

@@ -31,7 +31,9 @@ def precise():
 def test_a_value_and_a_slope_are_within_their_errors_up_to_the_ends_of_each_segment(function):
     chance = random.Random(function)
     places = [0, 1, 2, 3, 7, 15, 254, *[chance.uniform(0, 2 ** chance.randint(0, 5)) for _ in range(12)]]
-    x = [sign * (int(256 * place) * ONE // 256 + step) for place in places for step in (-1, 0, 9999) for sign in (1, -1)]
+    x = [
+        sign * (int(256 * place) * ONE // 256 + step) for place in places for step in (-1, 0, 9999) for sign in (1, -1)
+    ]
     usable = 0
     for at, value, slope, error, slope_error in zip(x, *map(list, tables._values(function, np.array(x)))):
         if error < 1 << 30:

@@ -77,7 +77,8 @@ def walked(*tree, path=TOP):
 
 
 @pytest.mark.parametrize(
-    ("number", "enclosure"), [(0.5, (2, 2)), (0.6, (2, 3)), (0.3, (1, 2)), (0.25, (1, 2)), (-9.0, (1, 2)), (1e9, (6, 7))]
+    ("number", "enclosure"),
+    [(0.5, (2, 2)), (0.6, (2, 3)), (0.3, (1, 2)), (0.25, (1, 2)), (-9.0, (1, 2)), (1e9, (6, 7))],
 )
 def test_a_choice_is_of_the_value_in_the_exact_range_that_is_nearest(number, enclosure):
     assert walked(Choice((number,)), LEAF) == [((*ROOT, enclosure), TOP)]

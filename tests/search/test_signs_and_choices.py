@@ -106,7 +106,11 @@ def layered():
     rng = np.random.default_rng(0)
     first = [f"tanh({a:.2f}*x + {b:.2f}*y)" for a, b in rng.normal(size=(7, 2))]
     second = [f"tanh({' + '.join(f'{w:.2f}*{h}' for w, h in zip(row, first))})" for row in rng.normal(size=(7, 7))]
-    return claim(f"tanh(x^2 + y^2 + 0.03*({' + '.join(second)})) - 0.8", {"x": "-x", "y": "-y"}, "ball = { center = [0, 0], radius = 0.1 }")
+    return claim(
+        f"tanh(x^2 + y^2 + 0.03*({' + '.join(second)})) - 0.8",
+        {"x": "-x", "y": "-y"},
+        "ball = { center = [0, 0], radius = 0.1 }",
+    )
 
 
 def test_a_network_is_proved_without_its_last_function_and_with_traced_errors():

@@ -12,6 +12,7 @@ from barricert_checker.search.functions import finite
 from barricert_checker.search.partition import Partition, halves
 from barricert_checker.search.shaving import empty_leaves, slabs
 from barricert_checker.search.signs import SignSearch
+from barricert_checker.search.slicing import sliced
 from barricert_checker.search.squares import find_squares
 from barricert_checker.search.task import Mode, Task
 from barricert_formats.model.proof import Choice, Leaf, Tree
@@ -63,6 +64,7 @@ class Branching:
         self.task, self.deadline = task, deadline
         self._tie = 1 if ties or not task.obligation.strict else -1
         must_cut = cell is not None
+        self._may_slice = not must_cut and not task.obligation.inputs and task.relevant.sum() >= 4
         self.partition = Partition()
         self.rounds = self._empty = 0
         self._leaves: dict[tuple[object, ...], Tree] = {}  # equal ones are held once
@@ -98,6 +100,8 @@ class Branching:
         """Cut a batch of the open cells, the worst first. One that floats cannot cut is left to the kernel."""
         task = self.task
         if not self.rounds and task.constraints and 4 <= task.relevant.sum() <= _MOST_SHAVED and self._shave():
+            return
+        if self._may_slice and self._slice():
             return
         if self._advance_by_signs():
             return
@@ -195,6 +199,13 @@ class Branching:
             self._try_squares()
         self.rounds += 1
         return True
+
+    def _slice(self) -> bool:
+        """Once, before any cell is halved. Say whether that closed all."""
+        self._may_slice, cells = False, self.open
+        if len(cells) == 1 and (tree := sliced(self.task, cells.low[0], cells.high[0], self.deadline)):
+            self._graft(cells, {0: tree})
+        return not len(self.open)
 
     def _shares(self, cells: Cells) -> np.ndarray:
         """Each variable's width over its whole range, or zero if it cannot be cut."""

@@ -24,6 +24,9 @@ def hunt(task: Task, cells: Cells, count: int, steps: int = 24) -> tuple[np.ndar
     low, high = cells.low[ranks], cells.high[ranks]
     middle, radius = low / 2 + high / 2, high / 2 - low / 2
     corner = np.where(cells.slopes[ranks] > 0, high, low)
+    if (uncut := task.used & ~task.relevant).any():  # in hidden variables, short steps from many places
+        middle += np.random.default_rng(0).uniform(-1, 1, middle.shape) * radius * uncut
+        radius[:, uncut] /= 16
     return climb(task, np.vstack([middle, corner]), np.vstack([radius, radius]), steps)
 
 

@@ -12,10 +12,7 @@ from barricert_checker.search.squares import find_squares
 from barricert_checker.search.task import Mode, Task
 from barricert_formats.model.proof import Cut, Leaf, Tree
 
-_PROBES, _THIN = (
-    np.array([0.37, 0.57]),
-    2.0**-10,
-)  # where trial slices lie and how thick they are, as shares of the cell
+_PROBES, _THIN = np.array([0.37, 0.57]), 2.0**-10  # where trial slices lie and how thick they are, as shares
 _MOST_VARIABLES, _MOST_OPEN, _MOST_DEPTH = 14, 256, 16
 
 
