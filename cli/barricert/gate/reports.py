@@ -77,7 +77,8 @@ def markdown(outcome: Outcome) -> str:
 
 def _title(entry: Entry) -> str:
     name = entry.result.problem
-    return printable(entry.path if name in (None, entry.path.rpartition("/")[2]) else f"{entry.path} ({name})")
+    own = entry.path.rpartition("/")[2].removesuffix(".toml")
+    return printable(entry.path if name in (None, own) else f"{entry.path} ({name})")
 
 
 def _status(entry: Entry) -> str:
