@@ -46,6 +46,12 @@ def report(result: Result, more: Iterable[Row] = ()) -> str:
     return "\n".join([f"{printable(result.problem or '')}: {qualified(result, _verdict(result))}", *lines])
 
 
+def status(result: Result, *marks: str) -> str:
+    """The verdict and the scope in one line, with these marks."""
+    inputs = "for inputs that exist" * (result.proved and result.control == "exists")
+    return qualified(result, ", ".join(filter(None, [result.verdict, result.scope, times(result), inputs, *marks])))
+
+
 def qualified(result: Result, words: str) -> str:
     """Words for the verdict, and then whatever a reader has to know who reads no further."""
     remarks = "; ".join(printable(remark).rstrip(".") for remark in result.remarks)

@@ -12,7 +12,7 @@ from barricert_checker.result import FAULT
 from barricert_checker.settings import require_seconds
 from barricert_checker.terminal import flags
 from barricert_checker.terminal.progress import progress_line
-from barricert_checker.terminal.report import qualified, times
+from barricert_checker.terminal.report import status
 from barricert_checker.terminal.streams import remark, say
 from barricert_formats.errors import InputError
 from barricert_formats.store.output import require_writable, write_file
@@ -51,8 +51,7 @@ def plot(source: Path, output: Path, axes: str | None, at: Sequence[str], time_l
         from barricert import plots
 
         result = plots.plot(source, output, axes=names, at=values or None, time_limit=seconds)
-    verdict = ", ".join(filter(None, [result.verdict, result.scope, times(result)]))
-    say(f"{printable(result.problem or '')}: {qualified(result, verdict)}")
+    say(f"{printable(result.problem or '')}: {status(result)}")
     say(f"wrote {printable(str(output))}")
     for warning in result.warnings:
         remark(f"warning: {printable(warning)}")

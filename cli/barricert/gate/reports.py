@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from barricert.gate.running import Entry, Outcome
-from barricert_checker.terminal.report import Row, counterexample_rows, escape_words, qualified, table, times
+from barricert_checker.terminal.report import Row, counterexample_rows, escape_words, status, table
 from barricert_formats.wording import counted, printable
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
@@ -82,11 +82,9 @@ def _title(entry: Entry) -> str:
 
 
 def _status(entry: Entry) -> str:
-    exists = entry.result.proved and entry.result.control == "exists"
-    marked = {"for inputs that exist": exists, "changed": entry.changed, "not in the baseline": entry.new}
-    marks = [mark for mark, holds in marked.items() if holds]
-    verdict = "missing" if entry.missing else "not certified" if entry.untied else entry.result.verdict
-    return qualified(entry.result, ", ".join(filter(None, [verdict, entry.result.scope, times(entry.result), *marks])))
+    if entry.missing or entry.untied:
+        return "missing" if entry.missing else "not certified"
+    return status(entry.result, "changed" * entry.changed, "not in the baseline" * entry.new)
 
 
 def _details(entry: Entry) -> Iterator[Row]:

@@ -148,16 +148,17 @@ def guard(axes: Axes, view: View, shape: Shape, target: str) -> list[Artist]:
         "va": "bottom",
         "zorder": 8,
     }
-    axes.text(*share, f"→ {target}", transform=axes.transAxes, path_effects=style.HALO, clip_on=True, **look)
+    axes.text(
+        share[0], share[1], f"→ {target}", transform=axes.transAxes, path_effects=style.HALO, clip_on=True, **look
+    )
     return [Patch(fill=False, edgecolor=style.GUARD, linewidth=1.5, label="guard of a jump")]
 
 
 def tube(axes: Axes, view: View, boxes: Boxes) -> list[Artist]:
     """The boxes round the tube, projected onto the two axes."""
-    corners = [view.plane.flatten(ends, times) for ends, times in zip((boxes.low, boxes.high), boxes.times.T)]
+    times = boxes.times + np.array([-0.2, 0.2]) * (not np.ptp(boxes.times, axis=1).any())  # a step has no width
+    corners = [view.plane.flatten(ends, moments) for ends, moments in zip((boxes.low, boxes.high), times.T)]
     look: dict[str, Any] = {"facecolors": style.TUBE, "edgecolors": style.TUBE, "linewidths": 1.2, "zorder": 1.5}
-    if np.ptp(boxes.times, axis=1).max() == 0 and view.plane.across is None:  # steps, which would have no width
-        look["linewidths"] = 3
     axes.add_collection(PolyCollection(list(_rectangles(np.stack(corners, axis=1))), rasterized=True, **look))
     return [Patch(facecolor=style.TUBE, label="tube, which holds every run")]
 

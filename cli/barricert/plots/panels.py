@@ -94,7 +94,7 @@ def timeline(axes: Axes, subject: Subject, state: int) -> list[Artist]:
     view = view_of(subject, upright(None, state, system.center))
     _label(axes, view, subject)
     entries = layers.tube(axes, view, subject.tube) if subject.tube else []
-    u, v = np.linspace(*view.corners, max(40, min(300, int(np.sqrt(4e6 / len(system.low)))))).T
+    u, v = np.linspace(view.corners[0], view.corners[1], max(40, min(300, int(np.sqrt(4e6 / len(system.low)))))).T
     along = (
         [np.interp(u, guide.times, column) for column in guide.states.T] if guide else system.center[:, None] + 0 * u
     )

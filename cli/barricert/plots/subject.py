@@ -31,7 +31,7 @@ from barricert_trainer.simulation.stored import simulate_again
 
 Cell = tuple[list[float], list[float], bool]  # low, high, and whether its leaf claims it empty
 
-_READINGS = 60  # for which a sampled loop is shown, if nothing else says how long
+_READINGS = 20  # for which a sampled loop is shown, if nothing else says how long
 _NEAR = 6.0  # radii of the runs' frame, within which an unsafe set is brought into the picture
 
 
@@ -86,9 +86,9 @@ class Subject:
         """For how long a problem with a horizon or a period is shown."""
         if self.tube:
             return float(self.tube.times.max())
-        if self.system.horizon == np.inf and self.files.problem.sampled:
-            return max(_READINGS * self.system.periods.max(), self.failure.times[-1] if self.failure else 0)
-        return self.system.horizon
+        if self.failure and self.failure.times[-1]:
+            return min(1.25 * float(self.failure.times[-1]), self.system.horizon)
+        return self.system.horizon if self.system.horizon < np.inf else _READINGS * float(self.system.periods.max())
 
     @cached_property
     def curves(self) -> list[Curve]:
