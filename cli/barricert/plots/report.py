@@ -7,14 +7,13 @@ from html import escape
 from importlib.metadata import version
 
 from barricert.plots import style
+from barricert.plots.curves import is_stepwise
 from barricert.plots.figure import colour, headline, notes, picture
 from barricert.plots.plane import Plane
 from barricert.plots.subject import Subject
 from barricert_checker.kernel.claims.claim import demanded_scope
-from barricert_checker.result import Result
 from barricert_checker.terminal.report import CLAIMS, Row, extent, qualified, rows
 from barricert_formats.convert.describe import describe
-from barricert_formats.model.problem import Problem
 from barricert_formats.wording import printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -59,7 +58,7 @@ def _body(subject: Subject, plane: Plane) -> Iterator[str]:
     for warning in result.warnings:
         yield f'<p class="warning">Warning: {_text(warning)}</p>'
     yield "<h2>The claim</h2>" if result.proved else "<h2>The claim, which is not proved</h2>"
-    yield f"<p>{escape(_claim(problem, result))}</p>"
+    yield f"<p>{escape(_claim(subject))}</p>"
     yield _table(_findings(subject))
 
     image = b64encode(picture(subject, plane, "svg", titled=False)).decode()
@@ -84,7 +83,8 @@ def _body(subject: Subject, plane: Plane) -> Iterator[str]:
     )
 
 
-def _claim(problem: Problem, result: Result) -> str:
+def _claim(subject: Subject) -> str:
+    problem, result = subject.files.problem, subject.result
     scope = result.scope or demanded_scope(problem, written=bool(problem.inputs))
     given = "inputs in range exist with which " if problem.inputs and result.control != "written" else ""
     claim = f"In the model below, {given}{CLAIMS[scope]}"
@@ -92,10 +92,10 @@ def _claim(problem: Problem, result: Result) -> str:
         claim += ", for each value of the uncertain constants"
     if problem.disturbances:
         claim += ", whatever values in their ranges the disturbances take at each moment"
-    if problem.document.get("controllers") or result.control:
-        claim += ". Controllers act without delay" + ", and those with a period hold their outputs" * bool(
-            problem.sampled
-        )
+    if problem.sampled:
+        claim += ". A controller with a period reads without delay, and holds its outputs until it reads again"
+    elif (problem.document.get("controllers") or result.control) and not is_stepwise(subject.system):
+        claim += ". Controllers are taken to act continuously"
     return f"{claim}."
 
 
