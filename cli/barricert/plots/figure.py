@@ -33,7 +33,7 @@ _SCOPES = {
     "all-time": "safe for all time",
     "until-horizon": "safe",
     "reach": "safe until the goal",
-    "reach-and-stay": "safe and settles in the goal",
+    "reach-and-stay": "safe, and settles",
 }
 
 

@@ -32,8 +32,8 @@ def view_of(subject: Subject, plane: Plane) -> View:
     low, high = points.min(axis=0), points.max(axis=0)
     if subject.result.escape and not subject.result.escape.then_unsafe:  # it may go on without end
         low, high = (
-            np.maximum(low, 1.3 * corners[0] - 0.3 * corners[1]),
-            np.minimum(high, 1.3 * corners[1] - 0.3 * corners[0]),
+            np.maximum(low, 1.1 * corners[0] - 0.1 * corners[1]),
+            np.minimum(high, 1.1 * corners[1] - 0.1 * corners[0]),
         )
     room = 0.06 * (np.maximum(high, corners[1]) - np.minimum(low, corners[0]))
     corners = np.array(
