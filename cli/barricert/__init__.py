@@ -1,6 +1,6 @@
 """Prove that a dynamical system never reaches an unsafe state. docs/python.md describes these names."""
 
-from barricert.api import Result, check, load_barrier, load_problem, train
+from barricert.api import Result, check, import_problem, load_barrier, load_problem, train
 from barricert.barrier import Barrier, Controller
 from barricert.building import build_problem
 from barricert_checker.result import Counterexample, Escape, Training
@@ -20,6 +20,7 @@ __all__ = [
     "__version__",
     "build_problem",
     "check",
+    "import_problem",
     "load_barrier",
     "load_problem",
     "train",

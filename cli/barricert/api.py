@@ -43,6 +43,18 @@ def load_problem(path: Place) -> Problem:
     return read_problem(problem_path(_path(path, "path")))
 
 
+def import_problem(
+    path: Place, config: Place | None = None, *, input_range: tuple[float | str, float | str] | None = None
+) -> Problem:
+    """Convert a FOSSIL configuration, or a SpaceEx model with its .cfg. What had to be chosen is in its `warnings`."""
+    from barricert.importing import convert_file
+    from barricert_formats.typed.reader import parse_problem
+
+    text, notes = convert_file(_path(path, "path"), _optional_path(config, "config"), input_range)
+    problem = parse_problem(text)
+    return replace(problem, warnings=(*notes, *problem.warnings))
+
+
 def load_barrier(path: Place) -> Barrier:
     """Read an ONNX file, or the barrier of a certificate's folder. Nothing is checked."""
     from barricert_formats.onnx import self_contained

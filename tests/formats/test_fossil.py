@@ -106,9 +106,89 @@ def test_a_file_saved_by_notepad_is_imported(tmp_path):
     assert import_fossil(tmp_path / "c.yaml") == convert(CONFIG, "c.yaml")
 
 
+SETS = {
+    "XD": "Rectangle([-2, -4], [2, 4])",
+    "XI": "Sphere([0, 0.1], 0.25)",
+    "XU": "Rectangle([1, 1], [1.5, 2])",
+    "XS": "Rectangle([-1, -3], [1, 3])",
+    "XG": "Sphere([0, 0], 0.1)",
+    "XF": "Rectangle([-0.1, -0.1], [0.1, 0.1])",
+}
+
+
+def of_kind(kind, keys, system="[x1, -x0 - x1]", input_range=None, **sets):
+    domains = "".join(f"  {key}: {(SETS | sets)[key]}\n" for key in keys.split())
+    text = f"SYSTEM: {system}\nCERTIFICATE: {kind}\nTIME_DOMAIN: CONTINUOUS\nDOMAINS:\n{domains}"
+    converted, notes = convert(text, "c.yaml", input_range)
+    return parse_problem(converted), " ".join(notes)
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "radius", "stay", "unsafe", "note"),
+    [
+        ("Lyapunov", "XD", "0.01", True, 0, "names no initial set"),
+        ("ROA", "XD XI", "0.01", True, 0, "must stay in XD"),
+        ("STABLESAFE", "XD XI XU", "0.01", True, 1, "radius 0.01"),
+        ("RWA", "XD XI XS XG", "0.1", False, 4, ""),
+        ("RWS", "XD XI XS XG", "0.1", False, 4, ""),
+        ("RSWA", "XD XI XS XG", "0.1", True, 4, ""),
+        ("RSWS", "XD XI XS XG", "0.1", True, 4, ""),
+        ("RAR", "XD XI XS XG XF", "0.1", True, 4, "XF is dropped"),
+    ],
+)
+def test_each_kind_of_certificate_becomes_its_goal(kind, keys, radius, stay, unsafe, note):
+    problem, notes = of_kind(kind, keys)
+    (goal,) = problem.goals
+    assert (exact(problem.graph, goal.ball.radius, []), problem.stay, len(problem.unsafe)) == (F(radius), stay, unsafe)
+    assert note in notes and bool(note) == bool(notes)
+
+
+@pytest.mark.parametrize(
+    ("safe", "inside", "outside"),
+    [
+        (SETS["XS"], [["0.99", "2.99"], ["-0.99", "-2.99"]], [[1, 0], [-1, 0], [0, 3], [0, -3]]),
+        ("Torus([0, 1], 1.5, 0.5)", [[0, 0], ["1.49", 1]], [["1.5", 1], [0, "0.5"], [0, 1]]),
+    ],
+)
+def test_the_edge_of_the_safe_set_and_all_beyond_it_is_unsafe(safe, inside, outside):
+    problem, _ = of_kind("RWA", "XD XI XS XG", XS=safe)
+    for point in (*inside, *outside):
+        met = [exact(problem.graph, part.inequalities[0], list(map(F, point))) <= 0 for part in problem.unsafe]
+        assert any(met) == (point in outside)
+
+
+def test_the_hole_of_a_torus_is_the_goal_of_stability_and_part_of_the_domain():
+    problem, _ = of_kind("LYAPUNOV", "XD", XD="Torus([0, 0], 2, 0.1)")
+    assert [exact(problem.graph, part.ball.radius, []) for part in (*problem.goals, *problem.initial)] == [
+        F("0.1"),
+        0.5,
+    ]
+    assert all(exact(problem.graph, node, [0, 0]) <= 0 for node in problem.domain_inequalities)
+
+
+def test_sets_that_contradict_their_certificate_are_refused():
+    assert "does not hold the origin" in refusal(lambda: of_kind("LYAPUNOV", "XD", XD="Sphere([3, 0], 1)"))
+    assert "XG does not lie inside XF" in refusal(lambda: of_kind("RAR", "XD XI XS XG XF", XG="Sphere([0, 0], 0.11)"))
+
+
+def test_inputs_get_the_given_range_or_one_that_a_note_names():
+    """On XD the system moves at a rate of up to 6 by itself, and an input at a gain of 2."""
+    for given, ends in ((None, [-20, 20]), (("-1", 2.5), [-1, 2.5])):
+        problem, notes = of_kind("BARRIER", "XD XI XU", "[x1 + 2*u10, u2 - x0 - x1]", given)
+        assert problem.inputs == ("u2", "u10") and ("Chosen: [-20, 20]" in notes) == (given is None)
+        assert [[exact(problem.graph, end, []) for end in (r.low, r.high)] for r in problem.input_ranges] == [ends] * 2
+
+
+@pytest.mark.parametrize("ends", [(1, 1), (2, 1), ("a", 1), (0, float("inf")), (1,), "12"])
+def test_a_bad_input_range_is_refused(ends):
+    assert refusal(convert, CONFIG, "c.yaml", ends).startswith("--input-range: ")
+
+
 MISTAKES = [
-    ("BARRIER", "LYAPUNOV", ":2: CERTIFICATE", "'LYAPUNOV' certificate cannot be imported"),
-    ("0.1*x1", "u0", ":1: SYSTEM[2]", "'u0' is a free control input"),
+    ("BARRIER", "LIAPUNOV", ":2: CERTIFICATE", "Did you mean 'LYAPUNOV'?"),
+    ("BARRIER", "Custom", ":2: CERTIFICATE", "is Python code"),
+    ("BARRIER", "LYAPUNOV", ":6: DOMAINS.XI", "Give XD alone"),
+    ("BARRIER", "RWA", ":7: DOMAINS.XU", "Give XD, XI, XS and XG alone"),
     ("0.1*x1", "x2", ":1: SYSTEM[2]", "the states x0, x1"),
     ("0.1*x1", "2x1", ":1: SYSTEM[2]", "write '2*x1'"),
     ("0.1*x1", "If(x0, 1, 0)", ":1: SYSTEM[2]", "never closed"),

@@ -14,7 +14,7 @@ _COMMANDS = {
     "gate": ("barricert.commands.gate", "gate"),
     "show": ("barricert.commands.problems", "show"),
     "plot": ("barricert.commands.problems", "plot"),
-    "import": ("barricert.commands.problems", "import_"),
+    "import": ("barricert.commands.importing", "import_"),
 }
 
 

@@ -1,7 +1,6 @@
 """`barricert show`, `plot` and `import`: the commands that give no verdict of their own."""
 
 import math
-import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,7 +14,6 @@ from barricert_checker.terminal.progress import progress_line
 from barricert_checker.terminal.report import status
 from barricert_checker.terminal.streams import remark, say
 from barricert_formats.errors import InputError
-from barricert_formats.store.output import require_writable, write_file
 from barricert_formats.wording import printable, quoted
 
 
@@ -56,24 +54,6 @@ def plot(source: Path, output: Path, axes: str | None, at: Sequence[str], time_l
     for warning in result.warnings:
         remark(f"warning: {printable(warning)}")
     return FAULT if result.fault else 0
-
-
-@click.command("import", short_help="Convert a FOSSIL barrier configuration.")
-@click.argument("config", type=flags.PATH)
-@click.option("-o", "--output", type=flags.PATH, required=True, metavar="PROBLEM", help="The problem file to write.")
-def import_(config: Path, output: Path) -> int:
-    """Convert CONFIG, a FOSSIL 2 barrier configuration in YAML, to a problem file."""
-    from barricert_formats.convert.fossil import import_fossil
-
-    require_writable(output, [config])
-    text, notes = import_fossil(config)
-    if os.path.isfile(output) and os.path.getsize(output) and output.read_bytes() != text.encode():
-        raise InputError(f"{output}: this file exists, and may hold your own edits. Delete it, or choose another name")
-    write_file(output, text.encode())
-    for note in notes:
-        remark(f"note: {note}")
-    say(f"wrote {printable(str(output))}")
-    return 0
 
 
 def _slice(settings: Sequence[str]) -> dict[str, float]:
