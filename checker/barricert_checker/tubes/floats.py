@@ -9,9 +9,8 @@ import numpy as np
 from barricert_checker.kernel.tubes.bundle import Engine
 from barricert_checker.kernel.tubes.claim import Hazard, TubeClaim
 from barricert_checker.kernel.tubes.forms import Forms
-from barricert_checker.kernel.tubes.integers import Array, Scalar
-from barricert_checker.kernel.tubes.layers import Made
-from barricert_checker.kernel.tubes.program import Program
+from barricert_checker.kernel.tubes.integers import GENTLE, Array, Scalar
+from barricert_checker.kernel.tubes.program import Note, Program
 from barricert_formats.model.graph import Node
 
 _FUNCTIONS: dict[str, Callable[[Array], Array]] = {
@@ -21,6 +20,8 @@ _FUNCTIONS: dict[str, Callable[[Array], Array]] = {
     "softplus": lambda x: np.logaddexp(x, 0),
 }
 _STEEPEST = 2.0**30
+_ROUNDING = 1e-14
+_TABLE_ERROR = 2e-9  # a little more than that of the kernel
 
 
 class Floats(Scalar):
@@ -32,7 +33,7 @@ class Floats(Scalar):
 
     def array(self, integers: Any) -> Array:
         values = np.array(integers, dtype=object)
-        super().size(values)
+        Scalar.size(self, values)
         return (values / self.grid.one).astype(float)
 
     def integers(self, x: Array) -> list[int]:
@@ -47,14 +48,14 @@ class Floats(Scalar):
     def size(self, x: Array) -> int:
         return 0
 
-    def part(self, x: Array, divisor: int) -> Array:
-        return x / divisor
+    def part(self, x: Array, halvings: int) -> Array:
+        return x * 0.5**halvings
 
     def units(self, x: Array) -> Array:
         return np.zeros(x.shape)
 
     def total(self, x: Array, axis: int = -1) -> Array:
-        return x.sum(axis)
+        return np.add.reduce(x, axis)
 
     def down(self, x: Array, y: Array) -> Array:
         return x * y
@@ -68,7 +69,8 @@ class Floats(Scalar):
         return (matrix @ x.reshape(len(x), math.prod(x.shape[1:]))).reshape(len(matrix), *x.shape[1:])
 
     def values(self, function: str, x: Array) -> tuple[Array, Array]:
-        return _FUNCTIONS[function](x), np.zeros(x.shape)
+        values = _FUNCTIONS[function](x)
+        return values, _ROUNDING * abs(values) + _TABLE_ERROR * (function in GENTLE)
 
 
 class FloatEngine(Engine):
@@ -92,15 +94,15 @@ class _Watched(Program):
         super().__init__(engine.a, graph, outputs, engine.deadline)
         self._engine = engine
 
-    def evaluate(self, inputs: Forms, paired: int) -> tuple[Forms, list[Made], Array]:
+    def evaluate(self, inputs: Forms, paired: int) -> tuple[Forms, list[Note], Array]:
         """A nonlinear node's error is shared out among the factors by their parts in its operands."""
         table, notes, valid = super().evaluate(inputs, paired)
         if count := self._engine.factors:
             parts = abs(table.terms[..., 1 : 1 + count]) / (table.size + table.error + 1e-300)[..., None]
             blame, whole = np.zeros(parts.shape[1:]), np.full(len(valid), 1e-300)
-            for layer, made in zip(self.layers, notes):
+            for layer, (own, _) in zip(self.layers, notes):
                 if layer.kind not in ("input", "sum"):
                     shares = parts[layer.operands].mean(0) if layer.kind == "product" else parts[layer.operands]
-                    blame, whole = blame + np.einsum("np,npf->pf", made.own, shares), whole + made.own.sum(0)
+                    blame, whole = blame + np.einsum("np,npf->pf", own, shares), whole + own.sum(0)
             self._engine.blame = blame / whole[:, None]
         return table, notes, valid

@@ -91,7 +91,7 @@ class Clearance:
         terms = np.concatenate(list(expanded.terms), -1)
         x = narrowed(a, terms, a.total(expanded.error, 0), (box[0][:, pieces], box[1][:, pieces]))
         met[:, pieces] &= ~self._sets.missed(x, paired)
-        if depth == _HALVINGS or shares[0] == shares[1]:
+        if depth == _HALVINGS or shares[0] == shares[1] or not met.any():
             return met
         half = (shares[0] + shares[1]) / 2
         late = self._sliced(powers, box, paired, met, (half, shares[1]), depth + 1)

@@ -67,7 +67,7 @@ def stack(parts: Sequence[Forms]) -> Forms:
 
 def middle(a: Scalar, box: Box) -> tuple[Array, Array]:
     """A centre, and a radius about it that reaches both ends."""
-    radius = a.part(box[1] - box[0], 2)
+    radius = a.part(box[1] - box[0], 1)
     return box[0] + radius, radius
 
 
@@ -107,17 +107,17 @@ def deviations_product(a: Scalar, x: Forms, y: Forms, same: Array, paired: int) 
     Each distance is L + R, with L linear in the paired factors. The product of the two L is kept, with
     e^2 = 1/2 + (2 e^2 - 1) / 2. The rest is bounded by sizes. Where x is y, R R is a square and so not negative.
     """
-    left, right = x.terms[..., 1 : 1 + paired], y.terms[..., 1 : 1 + paired]
-    x_kept, y_kept = a.total(abs(left)), a.total(abs(right))
+    left, right = both = np.array([x.terms[..., 1 : 1 + paired], y.terms[..., 1 : 1 + paired]])
+    x_kept, y_kept = a.total(abs(both))
     x_rest, y_rest = x.size + x.error - x_kept, y.size + y.error - y_kept
     first, second, rests = a.up(np.array([x_kept, x_rest, x_rest]), np.array([y_rest, y_kept, y_rest]))
-    center = np.where(same, a.part(rests, 2), 0)
+    center = np.where(same, a.part(rests, 1), 0)
     error = first + second + np.where(same, center, rests)
     if not paired:
         return center, left, error
     i, j = _partners(paired)
     products = a.down(left[..., i], right[..., j])
-    squares, mixed = a.part(products[..., :paired], 2), products[..., paired:]
+    squares, mixed = a.part(products[..., :paired], 1), products[..., paired:]
     terms = np.concatenate([squares, mixed[..., ::2] + mixed[..., 1::2]], -1)
     return center + a.total(squares), terms, error + paired * (paired + 1) * a.unit
 

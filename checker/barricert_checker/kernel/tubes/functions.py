@@ -11,7 +11,7 @@ from barricert_formats.model.graph import SWITCH
 JUMPS = ("step", "gate", SWITCH)
 KINKS = ("relu", "abs", *JUMPS)  # each is linear on both sides of zero
 
-_PARTS = 8  # into which the samples divide an interval
+_PARTS = 2**3  # into which the samples divide an interval
 _LARGEST_EXPONENT = 100
 
 
@@ -36,7 +36,7 @@ def admitted(a: Scalar, function: str, box: Box, valid: Array) -> Box:
     elif function in ("log", "sqrt"):
         defined = low > 0 if function == "log" else low >= 0
     else:
-        defined = high < _LARGEST_EXPONENT * a.one if function == "exp" else low <= high
+        defined = high < _LARGEST_EXPONENT * a.one if function == "exp" else valid[None]
     valid &= defined.all(0)
     return np.where(valid, low, a.one), np.where(valid, high, a.one)
 
@@ -93,7 +93,7 @@ def _samples(a: Scalar, function: str, box: Box) -> tuple[Array, Array, Array, B
     With a spacing s, the parabola through three neighbours misses by at most s^3 / 15 times the third derivative, and
     by 5/4 of the error of their values.
     """
-    spacing = a.part(box[1] - box[0], _PARTS)
+    spacing = a.part(box[1] - box[0], 3)
     points = box[0] + np.arange(_PARTS + 1)[:, None, None] * spacing
     values, errors = a.values(function, points)
     error, (low, high) = errors.max(0), _hull(values)
@@ -120,7 +120,7 @@ def _cubic_miss(a: Scalar, function: str, box: Box, spacing: Array, values: Box)
         ratio = a.up(np.where(near, spacing, 0), inverse + error)
     ratio = np.where(near, ratio, 0)
     factor = 3 * ones if function in (*GENTLE, "log") else magnitude(values) * (6 if function == "reciprocal" else 1)
-    miss = a.up(a.up(a.up(ratio, ratio), ratio), a.part(factor, 8))
+    miss = a.up(a.up(a.up(ratio, ratio), ratio), a.part(factor, 3))
     return np.where(near, miss, values[1] - values[0] + (2 * a.one if function in GENTLE else 0))
 
 
@@ -129,5 +129,5 @@ def _between(a: Scalar, values: Array, doubt: Array) -> Box:
 
     Between two of them, such a parabola leaves its chord by at most an eighth of their second difference.
     """
-    bulge = a.part(abs(values[:-2:2] - 2 * values[1:-1:2] + values[2::2]).max(0), 8) + doubt
+    bulge = a.part(abs(values[:-2:2] - 2 * values[1:-1:2] + values[2::2]).max(0), 3) + doubt
     return values.min(0) - bulge, values.max(0) + bulge

@@ -23,7 +23,10 @@ class Made:
 
 
 class Sums:
-    """offsets + weights x. Each weight is rounded down, which changes its product by less than |x| units."""
+    """offsets + weights x. Each weight is rounded down, which changes its product by less than |x| units.
+
+    Two more units are for rounding down a centre and a radius.
+    """
 
     def __init__(
         self, a: Scalar, rows: Sequence[Sequence[tuple[int, Fraction]]], offsets: Sequence[Interval], width: int
@@ -33,14 +36,14 @@ class Sums:
             rounded = [floor(weight.numerator << a.grid.precision, weight.denominator) for _, weight in row]
             target[[column for column, _ in row]] = a.array(rounded)
         self._matrix, self._sizes = a.matrix(self._weights), a.matrix(abs(self._weights))
-        self._offset, self._doubt = a.array([(low, high - low) for low, high in offsets]).T[..., None]
+        self._offset, self._doubt = a.array([(low, high - low + 2) for low, high in offsets]).T[..., None]
 
     @cached_property
     def transposed(self) -> object:
         return self._a.matrix(self._weights.T)
 
     def _rounding(self, x: Box) -> Array:
-        return self._a.units(magnitude(x)).sum(0) + self._doubt + 2 * self._a.unit
+        return np.add.reduce(self._a.units(magnitude(x))) + self._doubt
 
     def ranges(self, x: Box) -> Box:
         a = self._a
@@ -49,11 +52,14 @@ class Sums:
         return center - radius, center + radius
 
     def forms(self, x: Forms) -> Made:
-        a = self._a
-        terms = a.apply(self._matrix, x.terms)
-        terms[..., 0] += self._offset
-        own = self._rounding(x.box) + x.columns * a.unit
-        return Made(narrowed(a, terms, a.apply(self._sizes, x.error) + own, self.ranges(x.box)), own)
+        """The box goes along, as one more term and one more error."""
+        a, rounding = self._a, self._rounding(x.box)
+        center, radius = middle(a, x.box)
+        terms = a.apply(self._matrix, np.concatenate([x.terms, center[..., None]], -1))
+        terms[..., :: x.columns] += self._offset[..., None]
+        errors = a.apply(self._sizes, np.array([x.error, radius]).swapaxes(0, 1))
+        own, center, radius = rounding + x.columns * a.unit, terms[..., -1], errors[:, 1] + rounding
+        return Made(narrowed(a, terms[..., :-1], errors[:, 0] + own, (center - radius, center + radius)), own)
 
 
 def product_ranges(a: Scalar, x: Box, y: Box) -> Box:

@@ -1,7 +1,7 @@
 """Enclosing the nodes of a graph on many pieces, a layer at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 from time import monotonic
 from typing import Any
@@ -14,6 +14,8 @@ from barricert_checker.kernel.tubes.integers import Array, Overflow, Scalar
 from barricert_checker.kernel.tubes.layers import Made, Sums, function_forms, product_forms, product_ranges
 from barricert_formats.model.graph import FUNCTIONS, Affine, Apply, Input, Node, Product, needed, operands
 
+Note = tuple[Array, Any]  # a layer's own errors, and its slopes if it is a function
+
 MOST_ENTRIES = 30_000_000  # of one array
 
 _NEVER_NEGATIVE = ("relu", "abs", "exp", "sqrt", "softplus", *functions.JUMPS)
@@ -25,8 +27,12 @@ class Layer:
     kind: str  # input, sum, product, or a function
     rows: slice
     operands: Any  # rows, or for inputs the variables. A product's are two such arrays
-    signed: Array  # whether each node may be negative, for all that its shape says
+    unsigned: list[int]  # the rows that are never negative, by their very shape
     sums: Sums | None = None
+
+    def clip(self, low: Array) -> None:
+        if self.unsigned:
+            low[self.unsigned] = np.maximum(low[self.unsigned], 0)
 
 
 class Program:
@@ -49,8 +55,8 @@ class Program:
             positions = list(group)
             used, sums = self._operands(kind, [graph[position] for position in positions], row)
             rows = slice(row[positions[0]], row[positions[-1]] + 1)
-            self.layers.append(Layer(kind, rows, used, np.array([[signed[p]] for p in positions]), sums))
-        self._traced = any(layer.kind in FUNCTIONS and len(layer.signed) >= _NETWORK for layer in self.layers)
+            self.layers.append(Layer(kind, rows, used, [row[p] for p in positions if not signed[p]], sums))
+        self._traced = any(layer.kind in FUNCTIONS and len(layer.operands) >= _NETWORK for layer in self.layers)
 
     def _operands(self, kind: str, nodes: list[Any], row: dict[int, int]) -> tuple[Array, Sums | None]:
         self._in_time()
@@ -85,7 +91,8 @@ class Program:
                 box = product_ranges(a, (box[0][0], box[1][0]), (box[0][1], box[1][1]))
             elif layer.kind != "input":
                 box = functions.span(a, layer.kind, functions.admitted(a, layer.kind, box, valid))
-            low[layer.rows], high[layer.rows] = np.where(layer.signed, box[0], np.maximum(box[0], 0)), box[1]
+            low[layer.rows], high[layer.rows] = box
+            layer.clip(low)
         return (low[self.outputs], high[self.outputs]), valid
 
     def forms(self, inputs: Forms, paired: int, traced: int = 0) -> tuple[Forms, Array]:
@@ -96,13 +103,13 @@ class Program:
             outputs[:traced] = self._trace(table, notes, self.outputs[:traced])
         return outputs, valid
 
-    def evaluate(self, inputs: Forms, paired: int) -> tuple[Forms, list[Made], Array]:
-        """The forms of all nodes, and what each layer made."""
+    def evaluate(self, inputs: Forms, paired: int) -> tuple[Forms, list[Note], Array]:
+        """The forms of all nodes, and a note on each layer."""
         a, (_, pieces, columns) = self.a, inputs.terms.shape
         if self.size * pieces * columns > MOST_ENTRIES:
             raise Overflow
         table, valid, depth = blank(a, self.size, pieces, columns), np.ones(pieces, bool), 0
-        notes: list[Made] = []
+        notes: list[Note] = []
         for layer in self.layers:
             self._in_time()
             x = (inputs if layer.kind == "input" else table)[layer.operands]
@@ -117,12 +124,12 @@ class Program:
                     x = self._trace(table, notes, layer.operands)
                 x.low, x.high = functions.admitted(a, layer.kind, x.box, valid)
                 made, depth = function_forms(a, layer.kind, x, paired), depth + 1
-            made.forms.low = np.where(layer.signed, made.forms.low, np.maximum(made.forms.low, 0))
             table[layer.rows] = made.forms
-            notes.append(replace(made, forms=table[layer.rows]))
+            layer.clip(table.low)
+            notes.append((made.own, made.slope))
         return table, notes, valid
 
-    def _trace(self, table: Forms, notes: list[Made], rows: Array) -> Forms:
+    def _trace(self, table: Forms, notes: list[Note], rows: Array) -> Forms:
         """These rows, whose errors are sums of each node's own error times its share, in which signs can cancel.
 
         Rounding a share down changes such a sum by less than that node's whole error in units.
@@ -131,11 +138,10 @@ class Program:
         shares = a.zeros(self.size, table.size.shape[1], len(rows))
         shares[rows, :, range(len(rows))] = a.one
         parts = []
-        for layer, made in reversed(list(zip(self.layers, notes))):
+        for layer, (own, slope) in reversed(list(zip(self.layers, notes))):
             share = shares[layer.rows]
-            part = a.total(a.up(abs(share), made.own[..., None]), 0)
-            if layer.sums or made.slope is not None:
-                slope: Any = made.slope
+            part = a.total(a.up(abs(share), own[..., None]), 0)
+            if layer.sums or slope is not None:
                 passed = a.apply(layer.sums.transposed, share) if layer.sums else a.down(share, slope[..., None])
                 shares[layer.operands] = passed = passed + shares[layer.operands]
                 a.size(passed)

@@ -143,7 +143,7 @@ class Flow:
     def _roomy(self, x: Forms, box: Box, attempt: int = 0) -> Array:
         """A guess at M."""
         a, width = self._a, (x.high - x.low)[: self._n]
-        margin = a.part(box[1] - box[0], 4 if attempt else 8) + a.part(width, 64) + a.tiny
+        margin = a.part(box[1] - box[0], 2 if attempt else 3) + a.part(width, 6) + a.tiny
         return np.array([box[0] - margin, box[1] + margin])
 
     def _lines(self, x: Forms, paired: int) -> tuple[Forms, Array]:
