@@ -78,8 +78,9 @@ def _may_leave(system: System, rng: np.random.Generator, steps: Steps) -> bool:
     with np.errstate(all="ignore"):
         heading = (some.end - some.start) / np.abs((some.end - some.start) / system.radius).max(axis=1, keepdims=True)
     ahead = system.domain.project(some.end + 2 * np.nan_to_num(heading))[0]
-    modes = range(len(system.problem.modes))
-    return system.leaving(ahead, Context(some.disturbance)).any() or any(len(leaks(system, rng, 128, m)) for m in modes)
+    if system.leaving(ahead, Context(some.disturbance)).any():
+        return True
+    return any(len(leaks(system, rng, 128, mode)) for mode in range(len(system.problem.modes)))
 
 
 def _exits(system: System, steps: Steps) -> np.ndarray:

@@ -66,20 +66,24 @@ def early_and_late(rng: np.random.Generator) -> Jumper:
 def begin(system: System, starts: np.ndarray, modes: np.ndarray | None, tolerance: np.ndarray | float) -> Runs:
     count, problem, switches = len(starts), system.problem, system.switches.count if system.switches else 0
     return Runs(
-        np.arange(count),
-        np.array(starts, dtype=float),
-        np.zeros(count),
-        np.zeros(count, dtype=int) if modes is None else np.array(modes),
-        np.tile(system.disturbance_center, (count, 1)),
-        np.zeros((count, len(problem.held))),
-        np.zeros((count, len(problem.sampled))),
-        *np.zeros((2, count, switches), dtype=bool),
-        np.zeros(count) + tolerance,
-        np.full(count, np.inf),
-        np.zeros_like(starts),
-        *np.zeros((3, count)),
-        np.ones(count, dtype=bool),
-        *np.zeros((2, count), dtype=bool),
+        index=np.arange(count),
+        x=np.array(starts, dtype=float),
+        time=np.zeros(count),
+        mode=np.zeros(count, dtype=int) if modes is None else np.array(modes),
+        w=np.tile(system.disturbance_center, (count, 1)),
+        held=np.zeros((count, len(problem.held))),
+        readings=np.zeros((count, len(problem.sampled))),
+        above=np.zeros((count, switches), dtype=bool),
+        sliding=np.zeros((count, switches), dtype=bool),
+        tolerance=np.zeros(count) + tolerance,
+        h=np.full(count, np.inf),
+        slope=np.zeros_like(starts),
+        error=np.zeros(count),
+        idle=np.zeros(count),
+        jumps=np.zeros(count),
+        on_edge=np.ones(count, dtype=bool),
+        forced=np.zeros(count, dtype=bool),
+        over=np.zeros(count, dtype=bool),
     )
 
 
@@ -173,7 +177,7 @@ def finished(system: System, steps: Steps, arriving: bool) -> Steps:
     if arriving and system.ends_in_goal:
         inside = system.distance(system.goals, steps.between(_GOAL_PROBES), mode=steps.mode[:, None]) <= 0
         if inside.any():
-            arrived = inside.any(axis=1)
+            arrived = np.logical_or.reduce(inside, axis=1)
             steps = replace(steps.cut(np.where(arrived, _GOAL_PROBES[inside.argmax(axis=1)], 1)), arrived=arrived)
     steps.outside[:] = system.domain.violation(steps.end)
     return steps

@@ -125,7 +125,7 @@ class Zonotope:
 
 
 class Clock(NamedTuple):
-    index: int  # among the graph's inputs
+    column: int  # among the graph's inputs
     moments: tuple[float, ...]  # from 0 to the horizon, with those at which a set may come or go
 
 
@@ -142,7 +142,7 @@ class Constraints:
         self.supports = [np.array([index for index in used if index < len(unit)] or [0]) for used in inputs]
         self._rows, self._columns, self._starts = pattern(self.supports)
         self._strict = np.array([g in region.strict for g in region.inequalities] + [False] * len(region.equalities))
-        self._timing = np.array([clock is not None and used == [clock.index] for used in inputs])
+        self._timing = np.array([clock is not None and used == [clock.column] for used in inputs])
 
     def planes(self, x: np.ndarray, time: Times = None) -> tuple[np.ndarray, np.ndarray]:
         both = self._values(x, self._usual_time if time is None else time)
@@ -183,7 +183,7 @@ class Constraints:
     @cached_property
     def _program(self) -> Program:
         builder, n = Builder(), len(self.unit)
-        inputs = [builder.input(min(index, n)) for index in range(self.clock.index + 1 if self.clock else n)]
+        inputs = [builder.input(min(index, n)) for index in range(self.clock.column + 1 if self.clock else n)]
         outputs = builder.inline(self.graph, self.outputs, inputs)
         slopes = [
             slope

@@ -125,7 +125,7 @@ def _band(system: System, reach: Reach) -> str | None:
     )
     if not (visited <= 1e-4 * anywhere).all():
         return None
-    where = next(iter(problem.document.get("initial", ())), {}).get("where", ())
+    where = problem.document["initial"][0].get("where", ())
     written = [text.replace("==", "=") for text in ([where] if isinstance(where, str) else where) if "==" in text]
     surface = listed(written) or "the initial set's equalities"
     return f"cut the domain to a band around {surface}, which the runs keep to, with a `where` in [domain]"

@@ -81,7 +81,7 @@ def _member(builder: Builder, region: Region, point: list[int]) -> bool:
     irrational = [excess for excess in closed if builder.value(excess) is None]
     if irrational and not all(value < -1e-6 for value in approximate(builder.freeze(), irrational)):
         return False
-    return all((builder.value(excess) or 0) <= 0 for excess in closed) and 0 not in map(builder.value, strict)
+    return all((builder.value(excess) or 0) <= 0 for excess in closed) and all(builder.value(g) != 0 for g in strict)
 
 
 def _factors(
