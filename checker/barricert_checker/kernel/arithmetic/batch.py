@@ -86,7 +86,7 @@ class Batch:
         sources = [[self._rows[operand] for operand in operands(node)] for node in nodes]
         if kind not in ("sum", "short"):
             return _Layer(kind, positions, rows, np.array(sources, dtype=int))
-        shared = sorted(set().union(*sources))
+        shared, known = sorted(set().union(*sources)), self._encloser.batched_weights
         width = len(shared) if kind == "sum" else max(map(len, sources))
         mantissas, exponents = np.zeros((len(nodes), width + 1), np.int64), np.full((len(nodes), width + 1), _NO_WEIGHT)
         for row, (node, own) in enumerate(zip(nodes, sources)):
@@ -94,8 +94,9 @@ class Batch:
             columns = [*(np.searchsorted(shared, own) if kind == "sum" else range(len(own))), width]
             if len(set(own)) < len(own):
                 raise ValueError("a sum repeats a source")
-            ratios = [weight.as_integer_ratio() for weight in (*node.weights, node.offset)]
-            mantissas[row, columns], exponents[row, columns] = zip(*[_scientific(*ratio) for ratio in ratios])
+            if (position := positions[row]) not in known:
+                known[position] = np.array([_scientific(*w.as_integer_ratio()) for w in (*node.weights, node.offset)]).T
+            mantissas[row, columns], exponents[row, columns] = known[position]
         padded = shared if kind == "sum" else [own + own[:1] * (width - len(own)) for own in sources]
         return _Layer(kind, positions, rows, np.array(padded, dtype=int), (mantissas, exponents))
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 from math import inf, lcm
 from time import monotonic
+from typing import Any
 
 from barricert_checker.kernel.arithmetic.form import Form, combine, from_interval, most_terms, multiply
 from barricert_checker.kernel.arithmetic.interval import Grid, Interval, Undefined, ceiling
@@ -24,6 +25,7 @@ class Encloser:
     def __init__(self, graph: Sequence[Node], grid: Grid, deadline: float = inf) -> None:
         self.graph, self.grid, self.deadline = graph, grid, deadline
         self._sums: dict[int, tuple[list[int], int]] = {}
+        self.batched_weights: dict[int, Any] = {}
         self._orders: dict[tuple[int, ...], list[int]] = {}
 
     def enclose(

@@ -169,12 +169,16 @@ def _table(function: str) -> np.ndarray:
     return np.full((6, 2 * _SEGMENTS + 2), _UNFILLED, dtype=np.int64)
 
 
+@cache
 def _entry(function: str, segment: int) -> tuple[int, ...]:
     """A segment's middle k, and f(k), f'(k), and half of f'' on all of it, the last two in steps of 2^-28.
 
     By Taylor's theorem these give f and f' on the segment. Last come the errors of the two, with those of `_values`.
     """
     number, negative = divmod(segment, 2)
+    if negative and function in ("sin", "tanh", "atan", "erf"):  # which are odd
+        knot, value, derivative, bend, *errors = _entry(function, segment - 1)
+        return -knot, -value, derivative, -bend, *errors
     octave, within = divmod(number, 1 << _FINE)
     reach = 1 << STEP - _FINE + octave - 1
     knot = (((2 << _FINE) + 2 * within + 1) * reach - _ONE) * (-1 if negative else 1)
