@@ -133,6 +133,16 @@ def test_a_trajectory_names_its_modes():
     assert found.counterexample().mode == "off" and "in mode 'on', after 1 jump" in found.reason
 
 
+def test_a_stored_jump_is_taken_again_where_its_guard_begins():
+    """At x = 0.4 the reset halves y, which then grows for as long as x takes to reach 1."""
+    more = '[modes.a]\n[modes.b]\n[[jumps]]\nfrom = "a"\nto = "b"\nwhere = ["x >= 0.4"]\nreset = { y = "y/2" }'
+    case = problem({"x": "1", "y": "y"}, "box = { x = [0, 0], y = [1, 1] }", 'mode = "b"\nwhere = "x >= 1"', more=more)
+    early, y = 0.4 - 1e-11, np.exp(0.4)
+    text = f"time,x,y,mode\n0,0,1,a\n{early},0.4,{y},a\n{early},0.4,{y / 2},b\n1,1,{np.e / 2},b"
+    found = simulate_again(System(case), text, time.monotonic() + 60)
+    assert found.times[found.modes == 1][0] == pytest.approx(0.4, abs=1e-5)
+
+
 def test_a_mass_that_may_change_pumps_a_spring_and_one_that_is_constant_does_not():
     def spring(table):
         domain, start = "x = [-0.5, 0.5]\nv = [-5, 5]", "box = { x = [-0.1, 0.1], v = [-0.1, 0.1] }"

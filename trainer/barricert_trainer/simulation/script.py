@@ -8,6 +8,7 @@ import numpy as np
 from barricert_checker.simulation import Jumper, Runs, Steps, System, advance
 
 _EARLY = 0.02  # of the time since the last jump: so much sooner may a run come to the edge at which it jumped before
+_PAST = 1 + 1e-6  # a step ends so long after a jump's time, or it could end a rounding short of the guard
 _LATER = 1 + 1e-12  # times that agree to this factor are one instant
 
 
@@ -69,7 +70,7 @@ class Script:
             modes=np.full(len(starts), self.modes[0]),
             steps=steps,
             tolerance=tolerance,
-            moments=[*self.times[switches[1:]], *self.times[1:][np.diff(self.times) == 0]],
+            moments=[*self.times[switches[1:]], *self.times[1:][np.diff(self.times) == 0] * _PAST],
             until=1.05 * self.times[-1],
             jumper=self.jumper(system),
         )
