@@ -20,7 +20,8 @@ from barricert_checker.kernel.arithmetic.enclosure import Encloser
 from barricert_checker.kernel.arithmetic.form import Form, from_interval
 from barricert_checker.kernel.arithmetic.interval import Grid
 from barricert_checker.kernel.claims.claim import Claim
-from barricert_checker.search.task import Mode, Task
+from barricert_checker.search.shape import Mode
+from barricert_checker.search.task import Task
 from barricert_formats.convert.network_writer import Writer
 from barricert_formats.onnx import parse_network
 from barricert_formats.typed.reader import parse_problem

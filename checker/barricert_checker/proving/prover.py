@@ -19,10 +19,12 @@ from barricert_checker.kernel.tree import TOP, Malformed, Path
 from barricert_checker.proving.failures import Rounding, Stuck
 from barricert_checker.proving.refuting import refute
 from barricert_checker.proving.wording import corners, demand, explain_rejection, region
-from barricert_checker.search.branching import Branching, Cells, branch
+from barricert_checker.search.branching import Branching, branch
+from barricert_checker.search.cutting import Cells
 from barricert_checker.search.hunting import hunt
+from barricert_checker.search.shape import NETWORK
 from barricert_checker.search.signs import SignSearch
-from barricert_checker.search.task import NETWORK, Task
+from barricert_checker.search.task import Task
 from barricert_checker.workers.deadlines import time_left
 from barricert_formats.model.proof import Leaf, Tree
 

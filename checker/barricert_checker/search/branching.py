@@ -2,53 +2,30 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from time import monotonic
 
 import numpy as np
 
+from barricert_checker.search.cutting import TRIED_VARIABLES, Cells, cut, cuttable, judged
 from barricert_checker.search.fixing import Fixed, fix_kinks
-from barricert_checker.search.functions import finite
-from barricert_checker.search.partition import Partition, halves
+from barricert_checker.search.partition import Partition
+from barricert_checker.search.shape import Mode
 from barricert_checker.search.shaving import empty_leaves, slabs
 from barricert_checker.search.signs import SignSearch
 from barricert_checker.search.slicing import sliced
 from barricert_checker.search.squares import find_squares
-from barricert_checker.search.task import Mode, Task
+from barricert_checker.search.task import Task
 from barricert_formats.model.proof import Choice, Leaf, Tree
 
-_TRIED_VARIABLES = 4  # for each cut
-_SLIMMEST = 2.0**-6  # a variable's share of its range, against the largest such share, at which it is cut no more
 _TINY = 2.0**-11  # a share at which the usual forms should have closed any cell
 _WORTH_CHEAPENING = 0.02  # the kernel's work, in nominal seconds
 _MOST_SHAVED = 24  # variables
 _SCOUTED_CELLS, _SCOUTED_ROUNDS = 24, 20
-_THINNEST = 2.0**-200
 _LARGEST_ROUND = 2048  # cells that are cut at once, where many are open
 _SMALL = 2.0**-7  # a share at which a cell that kinks keep open is split on their signs
 _SIGNED_PARTS = 48  # for one such cell
 _BOXES_FIRST = 8  # cells, before a faceted barrier is also split on signs from its root
-
-
-@dataclass(frozen=True)
-class Cells:
-    numbers: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    bound: np.ndarray
-    noise: np.ndarray
-    weights: np.ndarray
-    slopes: np.ndarray
-    blame: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.numbers)
-
-    def __getitem__(self, which: np.ndarray | np.bool_ | slice) -> "Cells":
-        return Cells(*[array[which] for array in vars(self).values()])
-
-    def __add__(self, other: "Cells") -> "Cells":
-        return Cells(*[np.concatenate(pair) for pair in zip(vars(self).values(), vars(other).values())])
 
 
 class Branching:
@@ -72,7 +49,7 @@ class Branching:
         self._squares_left, self._signs_left = 8.0, 4.0  # tries
         self._mode = Mode()
         low, high = (side[None] for side in cell or (task.low, task.high))
-        self.open = self._judged(np.zeros(1, dtype=int), low, high, self._mode)
+        self.open = judged(self.task, np.zeros(1, dtype=int), low, high, self._mode)
         if not must_cut:
             self.open = self._settle(self.open)
         self._fixed = fix_kinks(task, deadline) if len(self.open) and not must_cut else Fixed(task, task)
@@ -81,7 +58,7 @@ class Branching:
         self._by_signs = SignSearch(task, low[0], high[0]) if by_signs else None
         if len(self.open) and (task.mode != self._mode or self._fixed.splits):
             self._mode = task.mode
-            self.open = self._judged(self.open.numbers, low, high, self._mode)
+            self.open = judged(self.task, self.open.numbers, low, high, self._mode)
             self.open = self.open if must_cut else self._settle(self.open)
         if not must_cut:
             self._try_squares()
@@ -105,13 +82,13 @@ class Branching:
             return
         if self._advance_by_signs():
             return
-        count = max(4 * task.batch(self._mode) // min(len(task.low) + 1, _TRIED_VARIABLES), 1)
+        count = max(4 * task.batch(self._mode) // min(len(task.low) + 1, TRIED_VARIABLES), 1)
         count = max(count, min(len(self.open) // 8, _LARGEST_ROUND, 16 * count))
         cells, rest = self.open, None
         if len(cells) > count:
             ranks = np.argsort(-cells.bound, kind="stable")
             cells, rest = cells[ranks[:count]], cells[ranks[count:]]
-        shares = self._shares(cells)
+        shares = cuttable(self.task, cells)
         whole = ~shares.any(1)
         if whole.any():
             self._close(cells[whole], self._mode)
@@ -119,7 +96,7 @@ class Branching:
         if len(cells):
             self._mode = task.finest_mode if shares.max(1).min() < _TINY else self._mode
             with np.errstate(all="ignore"):
-                cells = self._settle(self._cut(cells, shares))
+                cells = self._settle(cut(task, self.partition, cells, shares, self._mode))
         self.open = cells
         self._squares_left += len(shares) / 4
         self._signs_left += len(shares) / 8
@@ -157,7 +134,7 @@ class Branching:
         undefined = (
             np.isnan(values[:, 0]) & (values[:, 1:] <= 0).all(1) & (self.task.constraints == self.task.inequalities)
         )
-        return bool(undefined.any() or self._shares(cells).max(1, initial=0).min() < 2**-10)
+        return bool(undefined.any() or cuttable(self.task, cells).max(1, initial=0).min() < 2**-10)
 
     def concede(self) -> None:
         """Give the open cells their leaves as they are, for the kernel to judge."""
@@ -170,7 +147,7 @@ class Branching:
             cells = sum(self._costly[1:], self._costly[0])
             for mode in dict.fromkeys([Mode(), Mode(min(self._mode.order, 2), self._mode.linked)]):
                 if len(cells) and mode != self._mode and monotonic() < self.deadline:
-                    cells = self._judged(cells.numbers, cells.low, cells.high, mode)
+                    cells = judged(self.task, cells.numbers, cells.low, cells.high, mode)
                     enough = cells.bound < -cells.noise
                     self._close(cells[enough], mode)
                     cells = cells[~enough]
@@ -195,7 +172,7 @@ class Branching:
         rest = [index for index in range(len(numbers)) if index not in closed]
         self.open = self.open[:0]
         if rest:
-            self.open = self._settle(self._judged(numbers[rest], lows[rest], highs[rest], self._mode))
+            self.open = self._settle(judged(self.task, numbers[rest], lows[rest], highs[rest], self._mode))
             self._try_squares()
         self.rounds += 1
         return True
@@ -206,40 +183,6 @@ class Branching:
         if len(cells) == 1 and (tree := sliced(self.task, cells.low[0], cells.high[0], self.deadline)):
             self._graft(cells, {0: tree})
         return not len(self.open)
-
-    def _shares(self, cells: Cells) -> np.ndarray:
-        """Each variable's width over its whole range, or zero if it cannot be cut."""
-        task, middle = self.task, cells.low / 2 + cells.high / 2
-        shares = task.shares(cells.low, cells.high)
-        return shares * ((cells.low < middle) & (middle < cells.high) & task.relevant & (shares > _THINNEST))
-
-    def _cut(self, cells: Cells, shares: np.ndarray) -> Cells:
-        """Try a cut across each promising variable, and keep the one whose halves have the lowest bounds.
-
-        Traced errors tell which variable is to blame, and so save the trials.
-        """
-        if self._mode.backward:
-            pull = finite(cells.blame + abs(cells.slopes) / 4)
-            promise = finite(pull / pull.max(1, keepdims=True)) + shares / shares.max(1, keepdims=True) / 5
-            chosen = (promise * (shares > 0)).argmax(1)
-            places, low, high = halves(cells.low, cells.high, chosen)
-            return self._judged(self.partition.cut(cells.numbers, chosen, places), low, high, self._mode)
-        count, tried = len(cells), min(int(shares.any(0).sum()), _TRIED_VARIABLES)
-        pull = abs(cells.slopes) if self._mode.order == 1 else cells.blame + abs(cells.slopes) / 10
-        pull = finite(pull / pull.max(1, keepdims=True))
-        promise = shares * (1 + pull) if self._mode.order == 1 else (shares / 10 + pull) * (shares > 0)
-        variables = np.argsort(-promise, axis=1, kind="stable")[:, :tried]
-        shares = np.take_along_axis(shares, variables, 1)
-        places, low, high = halves(cells.low.repeat(tried, 0), cells.high.repeat(tried, 0), variables.ravel())
-        parts = self._judged(np.zeros(len(low), dtype=int), low, high, self._mode)
-        excess = parts.bound.clip(0, 1e300).reshape(2, count, tried)
-        scores = (excess.max(0) + 0.3 * excess.min(0)) * np.take_along_axis(promise + _THINNEST, variables, 1) ** -0.4
-        slim = shares <= _SLIMMEST * shares.max(1, keepdims=True)
-        useless = excess.max(0) > 0.9 * cells.bound[:, None].clip(max=1e300)
-        scores[(shares == 0) | (slim & useless)] = np.inf
-        best = np.arange(count) * tried + scores.argmin(1)
-        numbers = self.partition.cut(cells.numbers, variables.ravel()[best], places[best])
-        return replace(parts[np.concatenate([best, best + count * tried])], numbers=numbers)
 
     def _settle(self, cells: Cells) -> Cells:
         """Close the cells whose bound is at most zero, give or take rounding, and return the others."""
@@ -262,10 +205,6 @@ class Branching:
             if key not in self._leaves:
                 self._leaves[key] = _under(chosen, (self.task.leaf(empty, weights, mode),))
             self.partition.close(number, self._leaves[key])
-
-    def _judged(self, numbers: np.ndarray, low: np.ndarray, high: np.ndarray, mode: Mode) -> Cells:
-        low, high = self.task.choose(low, high)
-        return Cells(numbers, low, high, *vars(self.task.judge(low, high, mode)).values())
 
     def _graft(self, cells: Cells, trees: dict[int, Tree]) -> None:
         """Close some of the cells, by their places. The others stay open."""
@@ -290,7 +229,7 @@ class Branching:
         hidden = (task.used & ~task.relevant).sum() > len(task.obligation.inputs)
         if not len(cells) or not (task.kinks or hidden):
             return
-        small = self._shares(cells).max(1) <= (1 if hidden else _SMALL)
+        small = cuttable(self.task, cells).max(1) <= (1 if hidden else _SMALL)
         for index in np.argsort(np.where(small, cells.bound, np.inf), kind="stable")[: small.sum()].tolist():
             if self._signs_left < 1 or monotonic() > self.deadline:
                 break

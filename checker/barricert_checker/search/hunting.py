@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from barricert_checker.search.branching import Cells
+from barricert_checker.search.cutting import Cells
 from barricert_checker.search.functions import finite
 from barricert_checker.search.task import Task
 
