@@ -16,6 +16,7 @@ _GAP = 0.1  # between H on a set and the level 1, at full margin
 _ANGLE = 0.1  # the cosine at which the motion crosses a level or an edge, at full margin
 _PULLS = {True: 2.0, False: 8.0}  # how fast a condition on the motion eases off its level: near a rest, and with none
 _LOWEST = 0.15  # the share of the ruler's quadratic that V must keep: a flat V would break each condition only a little
+_LEAN = 0.5  # V must fall faster where it is higher. That pulls it below zero wherever runs settle
 _NUDGE = 1e-6
 
 
@@ -76,16 +77,12 @@ class Conditions:
         self._fall = self._size * (2 * self._angle * pace + ruler.margin * ruler.decay) + 1e-300
         self._above = _PULLS[design.frame.at_rest] * ruler.margin**-0.5 * (pace + ruler.decay) * (kind != Kind.AWAY)
         self._below = np.minimum(self._above, most) * ((kind == Kind.MOVING) | plant.problem.stay)
+        self._lean = _LEAN * (plant.problem.stay and (len(plant.hidden_low) > 0 or not design.frame.at_rest)) / self._size
         self._speed = np.linalg.norm(v * design.frame.unit / plant.radius, axis=1) + 1e-300
         self.root, self._within = ruler.root, design.functions[0](self._y) <= 1
-        self._edges = kind == Kind.EDGE  # of those that no input turns inward, only H > 1 can be asked
-        edges, speed = samples[self._edges], self._speed[self._edges]
-        ends = [np.tile(end, (len(edges), 1)) for end in (plant.input_low, plant.input_high) if len(end)]
-        if len(edges):
-            motions = [v[self._edges], *[edges.motion(design, inputs) for inputs in ends]]
-            self._edges[kind == Kind.EDGE] = (
-                np.min([self._outward(design, edges.points, w, speed) for w in motions], 0) < MET
-            )
+        self._edges = edges = kind == Kind.EDGE  # where the motion is not inward yet, only H > 1 is asked
+        if edges.any():
+            edges[edges] = self._outward(design, samples.points[edges], v[edges], self._speed[edges]) < MET
         self.residuals = self._evaluate(design, slice(None), v)[0]
 
     def at(self, design: Design) -> np.ndarray:
@@ -113,7 +110,7 @@ class Conditions:
         below, shares = self._below[rows] / fall, np.empty((2, 2, len(kind)))
         eased = np.where(level > 1, -self._above[rows] / fall, below * moving)
         shares[0, 0] = np.where(kind >= Kind.MOVING, eased, np.where(kind == Kind.INSIDE, 1, -1) / self._gap)
-        shares[1, 0] = np.where(away, -1 / (self._gap * self._size[rows]), below * (falling & (height < 0)))
+        shares[1, 0] = np.where(away, -1 / (self._gap * self._size[rows]), falling * np.where(height < 0, below, self._lean[rows]))
         shares[0, 1], shares[1, 1] = moving / fall, falling / fall
         residuals = 1 + shares[0, 0] * (level - 1) + shares[1, 0] * (height - away * self._lowest[rows])
         residuals += np.where(moving, rise, np.where(falling, climb, 0)) / fall

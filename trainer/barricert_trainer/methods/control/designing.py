@@ -20,7 +20,7 @@ LEAST_MARGIN = 0.005
 _EASING, _FIRMING = 2.2, 1.7  # factors by which the margins shrink and the gains may grow, when samples cannot be met
 _MOST_FIRMINGS = 5
 _UNCLIPPED = 0.9  # of the way to its end, for an input that can do without: a clip at work takes many cells
-_STUCK, _MOST_STALLS = 1.2, 3  # a residual, and the easings in a row after which it shows that more would not help
+_STUCK, _MOST_STALLS = 1.2, 2  # a residual, and the easings in a row after which it shows that more would not help
 _SOUND = 0.7  # the largest residual that a new sample may have, for the design to be proposed
 _BOLDEST = 0.75  # the share of the sampled rates that the first descent claims
 _MOST_ROUNDS = 150
@@ -36,6 +36,7 @@ class Designing(Attempt):
         self._ruler = Ruler(np.zeros(n), np.linalg.cholesky(frame.shape), WIDE, frame.decay, 1.0)
         self._batch = min(40 + 20 * n + len(design.parameters), 500)
         self._samples: Samples | None = None
+        self._worst = 0.0
         self._limits = np.ones(len(design.gains))  # on how far each input swings
         self._rounds, self._stalls, self._firmings, self._boldness = 0, 0, _MOST_FIRMINGS, _BOLDEST
 
@@ -109,7 +110,8 @@ class Designing(Attempt):
     def _ease(self, worst: float) -> None:
         """Allow a firmer controller if samples fail and its gains are at their limit. Otherwise ask for less margin."""
         design, ruler = self.design, self._ruler
-        self._stalls = self._stalls + 1 if worst > _STUCK else 0
+        self._stalls = self._stalls + 1 if worst > max(_STUCK, 0.9 * self._worst) else 0
+        self._worst = worst
         if worst > 1 and self._firmings and (design.peaks(ruler.root)[0] > 0.98 * self._limits).any():
             self._limits = self._limits * _FIRMING
             self._firmings, self._stalls = self._firmings - 1, 0

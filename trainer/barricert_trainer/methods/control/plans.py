@@ -18,7 +18,7 @@ from barricert_trainer.methods.control.rehearsing import Rehearsing
 
 _GENTLE, _FIRM, _FAINT = 8.0, 0.3, 200.0  # prices of the inputs, for the regulator
 _BRISK = 0.15  # the least share of the full margins that gives a good time bound
-_HEAD_START = 0.5  # nominal seconds, in which a simple design may finish before a less simple one starts
+_HEAD_START = 0.3  # nominal seconds for each state, in which a simple design may finish before a less simple one starts
 _MOST_WEIGHTS = 330
 
 
@@ -27,7 +27,7 @@ def attempts(request: Request) -> Iterator[Attempt]:
     planner = _Planner(request)
     plant, frames = planner.plant, []
     for rest in islice(rests(plant, planner.starts, planner.rng()), 2):
-        yield from (attempt.favoured(_HEAD_START) for attempt in planner.simple(rest))
+        yield from (attempt.favoured(_HEAD_START * plant.states) for attempt in planner.simple(rest))
         frames += filter(None, [regulated(plant, rest, planner.starts, price) for price in planner.prices])
         if frames:
             break
