@@ -11,10 +11,12 @@ import numpy as np
 from barricert_trainer.methods.control.design import Design
 
 MET = 0.35  # the largest residual at which a sample counts as met
+ON_LEVEL = 2e-3  # how near to 1 H must be, for a sample to ride on that level
 WIDE = 0.5  # the `inner` of a ruler with no small goal at its center
 _GAP = 0.1  # between H on a set and the level 1, at full margin
 _ANGLE = 0.1  # the cosine at which the motion crosses a level or an edge, at full margin
 _PULLS = {True: 2.0, False: 8.0}  # how fast a condition on the motion eases off its level: near a rest, and with none
+_RIDING = 0.05  # the share of that which is left to a sample on the level
 _LOWEST = 0.15  # the share of the ruler's quadratic that V must keep: a flat V would break each condition only a little
 _LEAN = 0.5  # V must fall faster where it is higher. That pulls it below zero wherever runs settle
 _NUDGE = 1e-6
@@ -77,9 +79,17 @@ class Conditions:
         self._fall = self._size * (2 * self._angle * pace + ruler.margin * ruler.decay) + 1e-300
         self._above = _PULLS[design.frame.at_rest] * ruler.margin**-0.5 * (pace + ruler.decay) * (kind != Kind.AWAY)
         self._below = np.minimum(self._above, most) * ((kind == Kind.MOVING) | plant.problem.stay)
-        self._lean = _LEAN * (plant.problem.stay and (len(plant.hidden_low) > 0 or not design.frame.at_rest)) / self._size
+        self._lean = (
+            _LEAN * (plant.problem.stay and (len(plant.hidden_low) > 0 or not design.frame.at_rest)) / self._size
+        )
         self._speed = np.linalg.norm(v * design.frame.unit / plant.radius, axis=1) + 1e-300
-        self.root, self._within = ruler.root, design.functions[0](self._y) <= 1
+        levels = design.functions[0](self._y)
+        self.root, self._within = ruler.root, levels <= 1
+        (riding,) = ((kind == Kind.MOVING) & (abs(levels - 1) < ON_LEVEL) & (not plant.steps)).nonzero()
+        if len(riding):
+            tilt = _tilt(design, samples[riding], v[riding]).clip(-3 * self._above[riding], 3 * self._above[riding])
+            slack = _RIDING * self._above[riding]
+            self._above[riding], self._below[riding] = slack + tilt, slack - tilt
         self._edges = edges = kind == Kind.EDGE  # where the motion is not inward yet, only H > 1 is asked
         if edges.any():
             edges[edges] = self._outward(design, samples.points[edges], v[edges], self._speed[edges]) < MET
@@ -110,7 +120,9 @@ class Conditions:
         below, shares = self._below[rows] / fall, np.empty((2, 2, len(kind)))
         eased = np.where(level > 1, -self._above[rows] / fall, below * moving)
         shares[0, 0] = np.where(kind >= Kind.MOVING, eased, np.where(kind == Kind.INSIDE, 1, -1) / self._gap)
-        shares[1, 0] = np.where(away, -1 / (self._gap * self._size[rows]), falling * np.where(height < 0, below, self._lean[rows]))
+        shares[1, 0] = np.where(
+            away, -1 / (self._gap * self._size[rows]), falling * np.where(height < 0, below, self._lean[rows])
+        )
         shares[0, 1], shares[1, 1] = moving / fall, falling / fall
         residuals = 1 + shares[0, 0] * (level - 1) + shares[1, 0] * (height - away * self._lowest[rows])
         residuals += np.where(moving, rise, np.where(falling, climb, 0)) / fall
@@ -134,3 +146,17 @@ class Conditions:
         time = np.ones(len(x)) if plant.steps else 1e-3 / speed
         beyond = plant.overshoot(x + time[:, None] * v * design.frame.unit) - (0 if plant.steps else plant.overshoot(x))
         return np.where(beyond == 0, -1, 1 + beyond / (time * speed * self._angle))
+
+
+def _tilt(design: Design, samples: Samples, v: np.ndarray) -> np.ndarray:
+    """How dH/dt changes with H, across the level.
+
+    With it a sample on the level stands for the nearest point of the level as that moves. Otherwise a fit would meet
+    its samples by moving the level just past them.
+    """
+    function, y = design.functions[0], design.scaled(samples.points)
+    normals = function.gradient(y)[1]
+    shift = _NUDGE * normals / ((normals * normals).sum(1, keepdims=True) + 1e-12)
+    points = np.hstack([(y + shift) * design.frame.unit + design.frame.center, samples.points[:, y.shape[1] :]])
+    moved = Samples(samples.kind, points, samples.mode).motion(design, design.inputs(y + shift))
+    return np.nan_to_num((function.change(y + shift, moved, False)[1] - (normals * v).sum(1)) / _NUDGE)

@@ -36,6 +36,12 @@ class Function:
         after = self.model.jacobian(self.weights, y + v, 0 * v, shares[1])
         return after + self.model.jacobian(self.weights, y, 0 * v, shares[0] - shares[1])
 
+    def gradient(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Its values, and its slopes [batch, states]."""
+        n = y.shape[1]
+        values, slopes = self.model.rates(self.weights, y.repeat(n, axis=0), np.tile(np.eye(n), (len(y), 1)))
+        return values[::n], slopes.reshape(-1, n)
+
     def through(self, y: np.ndarray, values: np.ndarray) -> "Function":
         """After a step of damped least squares towards these values."""
         slopes = self.model.jacobian(self.weights, y, 0 * y, np.ones(len(y)))

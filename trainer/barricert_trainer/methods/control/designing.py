@@ -45,12 +45,14 @@ class Designing(Attempt):
         residuals = self._fit(samples, False, deadline)
         self._rounds += 1
         if residuals.max() > 2 * MET or self._rounds > _MOST_ROUNDS:
+            self._samples = Prober(self.design, self._ruler, self._rng).ridden(samples)
             self._ease(float(residuals.max()))
             return
         self._stalls = 0
         self._remeasure(samples)
         if len(samples) > 40 * self._batch:  # those that are met most easily make room
             samples = samples[(residuals > np.median(residuals)) | (self._rng.random(len(samples)) < 0.3)]
+        samples = Prober(self.design, self._ruler, self._rng).ridden(samples)
         found, residuals = self._probe(samples)
         self._samples = samples + found
         if residuals.max(initial=0) < _SOUND:
@@ -124,11 +126,11 @@ class Designing(Attempt):
     def _probe(self, known: Samples) -> tuple[Samples, np.ndarray]:
         """New samples that are not met with their full margin, and their residuals."""
         prober, n = Prober(self.design, self._ruler, self._rng), self.design.plant.states
-        pool = known + prober.draw(2 * self._batch, known)
+        pool = known + prober.ridden(prober.draw(2 * self._batch, known))
         pool += prober.sets(self._batch) if self._rounds > 1 else pool[:0]
         residuals, depth = prober.residuals(pool), min(n - 1 + self._rounds // 4, 6)
         for _ in range(depth):
-            children = prober.climb(pool, residuals, 2 + self._batch // 24)
+            children = prober.ridden(prober.climb(pool, residuals, 2 + self._batch // 24))
             pool, residuals = pool + children, np.append(residuals, prober.residuals(children))
         self._charge(len(pool) + depth * n * self._batch // 3, 3)
         self.work += 2e-3 * (1 + depth)

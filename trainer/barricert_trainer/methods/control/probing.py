@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from barricert_checker.simulation.shapes import Shape
-from barricert_trainer.methods.control.conditions import Conditions, Kind, Ruler, Samples
+from barricert_trainer.methods.control.conditions import ON_LEVEL, Conditions, Kind, Ruler, Samples
 from barricert_trainer.methods.control.design import Design
 
 _LENGTHS = np.array([0.6, 0.2, 0.05])  # of a step uphill, as shares of the distance from the ruler's center
+_REACH = 0.12  # the distance, by the ruler, from which a sample is put on the level
 _SHIFT = 1e-5
 _FLOWING = (Kind.MOVING, Kind.FALLING)
 
@@ -76,6 +77,28 @@ class Prober:
 
     def tagged(self, kind: Kind, x: np.ndarray, mode: int = 0) -> Samples:
         return Samples(np.full(len(x), kind), self._plant.points(x, self._rng), np.full(len(x), mode))
+
+    def ridden(self, samples: Samples) -> Samples:
+        """The samples, with the moving ones that are near the level 1 put on it, if they stay where the flow counts."""
+        design, plant, n = self._design, self._plant, self._plant.states
+        (near,) = ((samples.kind == Kind.MOVING) & (not plant.steps)).nonzero()
+        if not len(near):
+            return samples
+        points = samples.points.copy()
+        x = points[near]
+        for step in range(3):
+            values, slopes = design.functions[0].gradient(design.scaled(x))
+            slopes = slopes / design.frame.unit @ self._axes.T
+            move = slopes * ((1 - values) / ((slopes * slopes).sum(1) + 1e-300))[:, None]
+            x[:, :n] += move @ self._axes
+            if not step:
+                close = (move * move).sum(1) < _REACH**2
+                x, near = x[close], near[close]
+        invariants = np.array([plant.distance((shape,), x) for shape in self._system.invariants])
+        kept = (abs(design.level(x) - 1) < ON_LEVEL) & (invariants[samples.mode[near], range(len(x))] <= 1e-9)
+        kept &= plant.away(x) | plant.problem.stay
+        points[near[kept]] = x[kept]
+        return replace(samples, points=points)
 
     def residuals(self, samples: Samples) -> np.ndarray:
         return Conditions(self._design, self._ruler, samples).residuals
