@@ -85,7 +85,7 @@ class Conditions:
         self._speed = np.linalg.norm(v * design.frame.unit / plant.radius, axis=1) + 1e-300
         levels = design.functions[0](self._y)
         self.root, self._within = ruler.root, levels <= 1
-        (riding,) = ((kind == Kind.MOVING) & (abs(levels - 1) < ON_LEVEL) & (not plant.steps)).nonzero()
+        (riding,) = ((kind == Kind.MOVING) & (abs(levels - 1) < ON_LEVEL) & design.rides).nonzero()
         if len(riding):
             tilt = _tilt(design, samples[riding], v[riding]).clip(-3 * self._above[riding], 3 * self._above[riding])
             slack = _RIDING * self._above[riding]

@@ -68,6 +68,11 @@ class Design:
     def tied(self) -> bool:
         return len(self.functions) == 1
 
+    @property
+    def rides(self) -> bool:
+        """Whether samples keep to the level 1. An ellipsoid cannot slip between them, and a step starts anywhere."""
+        return not self.plant.steps and not self.ellipsoid
+
     @cached_property
     def parameters(self) -> np.ndarray:
         return np.concatenate([*[function.weights for function in self.functions], self.gains.ravel()])

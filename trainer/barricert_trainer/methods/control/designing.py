@@ -18,7 +18,7 @@ from barricert_trainer.methods.trial import Trial
 
 LEAST_MARGIN = 0.005
 _EASING, _FIRMING = 2.2, 1.7  # factors by which the margins shrink and the gains may grow, when samples cannot be met
-_MOST_FIRMINGS = 5
+_MOST_FIRMINGS, _SLIM = 5, 0.15  # with no time bound to gain, a margin is given up first, down to this share
 _UNCLIPPED = 0.9  # of the way to its end, for an input that can do without: a clip at work takes many cells
 _STUCK, _MOST_STALLS = 1.2, 2  # a residual, and the easings in a row after which it shows that more would not help
 _SOUND = 0.7  # the largest residual that a new sample may have, for the design to be proposed
@@ -114,7 +114,8 @@ class Designing(Attempt):
         design, ruler = self.design, self._ruler
         self._stalls = self._stalls + 1 if worst > max(_STUCK, 0.9 * self._worst) else 0
         self._worst = worst
-        if worst > 1 and self._firmings and (design.peaks(ruler.root)[0] > 0.98 * self._limits).any():
+        needed = worst > 1 and (bool(self.system.goals) or ruler.margin < _SLIM)
+        if needed and self._firmings and (design.peaks(ruler.root)[0] > 0.98 * self._limits).any():
             self._limits = self._limits * _FIRMING
             self._firmings, self._stalls = self._firmings - 1, 0
         else:

@@ -81,7 +81,7 @@ class Prober:
     def ridden(self, samples: Samples) -> Samples:
         """The samples, with the moving ones that are near the level 1 put on it, if they stay where the flow counts."""
         design, plant, n = self._design, self._plant, self._plant.states
-        (near,) = ((samples.kind == Kind.MOVING) & (not plant.steps)).nonzero()
+        (near,) = ((samples.kind == Kind.MOVING) & design.rides).nonzero()
         if not len(near):
             return samples
         points = samples.points.copy()
