@@ -42,10 +42,10 @@ class Function:
         values, slopes = self.model.rates(self.weights, y.repeat(n, axis=0), np.tile(np.eye(n), (len(y), 1)))
         return values[::n], slopes.reshape(-1, n)
 
-    def through(self, y: np.ndarray, values: np.ndarray) -> "Function":
+    def through(self, y: np.ndarray, values: np.ndarray, damping: float = 1e-5) -> "Function":
         """After a step of damped least squares towards these values."""
         slopes = self.model.jacobian(self.weights, y, 0 * y, np.ones(len(y)))
-        gram = slopes.T @ slopes + 1e-5 * len(y) * np.eye(len(self.weights))
+        gram = slopes.T @ slopes + damping * len(y) * np.eye(len(self.weights))
         return replace(self, weights=self.weights + np.linalg.solve(gram, (values - self(y)) @ slopes))
 
     def raised(self, amount: float) -> "Function":

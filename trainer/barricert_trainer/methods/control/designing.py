@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from barricert_checker.kernel.claims.goals import NO_RISE
 from barricert_checker.kernel.claims.obligation import Wish
 from barricert_checker.proving.descents import quickest
 from barricert_formats.model.proof import Descent
@@ -30,29 +31,44 @@ class Designing(Attempt):
     """Gives up when the samples cannot be met with the `least` share of the full margins."""
 
     def __init__(self, design: Design, rng: np.random.Generator, least: float = LEAST_MARGIN) -> None:
-        super().__init__(design.plant.system, all_time=True)
-        self.design, self._rng, self._least = design, rng, least
-        frame, n = design.frame, design.plant.states
+        super().__init__(design.plant.system, design.plant.confined)
+        self._rng, self._least = rng, least
+        self._begin(design)
+
+    def _begin(self, design: Design) -> None:
+        self.design, frame, n = design, design.frame, design.plant.states
         self._ruler = Ruler(np.zeros(n), np.linalg.cholesky(frame.shape), WIDE, frame.decay, 1.0)
         self._batch = min(40 + 20 * n + len(design.parameters), 500)
         self._samples: Samples | None = None
-        self._worst = 0.0
-        self._limits = np.ones(len(design.gains))  # on how far each input swings
-        self._rounds, self._stalls, self._firmings, self._boldness = 0, 0, _MOST_FIRMINGS, _BOLDEST
+        self._rounds, self._stalls, self._worst, self._firmings, self._boldness = 0, 0, 0.0, _MOST_FIRMINGS, _BOLDEST
+        plant, peaks = design.plant, design.peaks(self._ruler.root)[0]
+        spare = (
+            _UNCLIPPED
+            * np.minimum(frame.inputs - plant.input_low, plant.input_high - frame.inputs)
+            / plant.input_radius
+        )
+        self._limits = np.minimum(0.25 + 1.3 * peaks, np.where(peaks < 1.3 * spare, spare, np.inf))  # on those swings
+
+    def _give_up(self) -> None:
+        self.alive = False
+
+    @property
+    def _prober(self) -> Prober:
+        return Prober(self.design, self._ruler, self._rng)
 
     def improve(self, deadline: float) -> None:
         samples = self._samples = self._samples or self._first_samples(deadline)
         residuals = self._fit(samples, False, deadline)
         self._rounds += 1
         if residuals.max() > 2 * MET or self._rounds > _MOST_ROUNDS:
-            self._samples = Prober(self.design, self._ruler, self._rng).ridden(samples)
+            self._samples = self._prober.ridden(samples)
             self._ease(float(residuals.max()))
             return
         self._stalls = 0
         self._remeasure(samples)
         if len(samples) > 40 * self._batch:  # those that are met most easily make room
             samples = samples[(residuals > np.median(residuals)) | (self._rng.random(len(samples)) < 0.3)]
-        samples = Prober(self.design, self._ruler, self._rng).ridden(samples)
+        samples = self._prober.ridden(samples)
         found, residuals = self._probe(samples)
         self._samples = samples + found
         if residuals.max(initial=0) < _SOUND:
@@ -60,7 +76,7 @@ class Designing(Attempt):
 
     def learn(self, trial: Trial) -> None:
         assert self._samples is not None
-        prober = Prober(self.design, self._ruler, self._rng)
+        prober = self._prober
         for found in trial.violations:
             points = self.design.plant.points(np.hstack([found.states, found.disturbances]), self._rng)
             self._samples += prober.of_states(points, 1.0)
@@ -68,7 +84,8 @@ class Designing(Attempt):
                 starting = self.design.plant.distance(self.system.initial, points) <= 1e-6
                 self._samples += prober.tagged(Kind.INSIDE, points[starting])
         self._boldness *= 0.85 ** any(found.condition.name == "goal" for found in trial.violations)
-        self.alive = bool(trial.violations)
+        if all(found.condition.name == "jump" or found.condition is NO_RISE for found in trial.violations):
+            self._give_up()  # it is proved, or too dear, or fails where it has no samples
 
     def _fit(self, samples: Samples, held: bool, deadline: float) -> np.ndarray:
         conditions = Conditions(self.design, self._ruler, samples)
@@ -78,21 +95,17 @@ class Designing(Attempt):
         return residuals
 
     def _first_samples(self, deadline: float) -> Samples:
-        design, plant = self.design, self.design.plant
-        peaks, inputs = design.peaks(self._ruler.root)[0], design.frame.inputs
-        spare = _UNCLIPPED * np.minimum(inputs - plant.input_low, plant.input_high - inputs) / plant.input_radius
-        self._limits = np.minimum(0.25 + 1.3 * peaks, np.where(peaks < 1.3 * spare, spare, np.inf))
-        prober = Prober(design, self._ruler, self._rng)
+        design, prober = self.design, self._prober
         samples = prober.sets(self._batch)
         if not self.system.goals:
             samples += prober.of_states(design.frame.center + np.outer([0, 0.2, -0.2], design.frame.unit))
-        if self.system.goals:
+        else:
             edge = prober.draw(self._batch // 2, samples)
             self._remeasure(samples + edge)
             if design.frame.at_rest:  # V is zero half way from the center to the goal's edge
                 lowered = design.functions[-1].raised(-self._ruler.inner / 2)
                 self.design = replace(design, functions=(*design.functions[:-1], lowered))
-        return samples + Prober(self.design, self._ruler, self._rng).draw(2 * self._batch, samples)
+        return samples + self._prober.draw(2 * self._batch, samples)
 
     def _remeasure(self, samples: Samples) -> None:
         """A quadratic V is its own ruler, unless it has strayed far from the first guess."""
@@ -121,12 +134,12 @@ class Designing(Attempt):
         else:
             self._ruler = replace(ruler, margin=ruler.margin / _EASING)
         if self._stalls > _MOST_STALLS or self._ruler.margin < self._least or self._rounds > _MOST_ROUNDS:
-            self.alive = False
             self.note(Barrier(design), None, controller_of(design))
+            self._give_up()
 
     def _probe(self, known: Samples) -> tuple[Samples, np.ndarray]:
         """New samples that are not met with their full margin, and their residuals."""
-        prober, n = Prober(self.design, self._ruler, self._rng), self.design.plant.states
+        prober, n = self._prober, self.design.plant.states
         pool = known + prober.ridden(prober.draw(2 * self._batch, known))
         pool += prober.sets(self._batch) if self._rounds > 1 else pool[:0]
         residuals, depth = prober.residuals(pool), min(n - 1 + self._rounds // 4, 6)
@@ -137,8 +150,8 @@ class Designing(Attempt):
         self.work += 2e-3 * (1 + depth)
         (failing,) = (residuals[len(known) :] > -0.5).nonzero()
         failing = len(known) + failing[np.argsort(-residuals[len(known) + failing])]
-        quarter = self._batch // 2  # half by rank and half by lot, so that one hot spot does not take them all
-        chosen = np.append(failing[:quarter], self._rng.permutation(failing[quarter:])[:quarter])
+        half = self._batch // 2  # half by rank and half by lot, so that one hot spot does not take them all
+        chosen = np.append(failing[:half], self._rng.permutation(failing[half:])[:half])
         return pool[chosen], residuals[chosen]
 
     def _offer(self, samples: Samples, deadline: float) -> None:

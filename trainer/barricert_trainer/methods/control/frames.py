@@ -136,9 +136,7 @@ def adrift(plant: Plant, rng: np.random.Generator) -> Frame:
     n, middles = plant.states, filter(None, [middle(plant, shape, rng) for shape in plant.system.goals])
     center, size = next(middles, (plant.system.center[:n], plant.radius))
     inputs = np.clip(0, plant.input_low + plant.input_radius / 2, plant.input_high - plant.input_radius / 2)
-    points = plant.points(plant.system.sample_domain(rng, 64), rng)
-    pushes = plant.input_low + 2 * plant.input_radius * rng.random((len(points), len(inputs)))
-    pace = np.median(np.nan_to_num(abs(plant.motion(points, pushes) / plant.radius)).max(1))
+    pace = float(np.median(plant.paces(rng)))
     gains = np.zeros((len(inputs), n))
     return widened(plant, Frame(rounded(center, size / 100), plant.radius, np.eye(n), inputs, gains, pace / 5, False))
 

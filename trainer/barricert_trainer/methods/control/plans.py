@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count, islice
-from math import comb
+from math import comb, inf
 
 import numpy as np
 
@@ -15,77 +15,104 @@ from barricert_trainer.methods.control.frames import Frame, Rest, adrift, regula
 from barricert_trainer.methods.control.monomials import Monomials
 from barricert_trainer.methods.control.plant import Plant
 from barricert_trainer.methods.control.rehearsing import Rehearsing
+from barricert_trainer.methods.models.perceptron import Perceptron
 
-_GENTLE, _FIRM, _FAINT = 8.0, 0.3, 200.0  # prices of the inputs, for the regulator
+_PRICES = (8.0, 0.3, 200.0)  # of the inputs, for the regulator: gentle, firm and faint
+_DEGREES = (2, 4, 6, 8)
 _BRISK = 0.15  # the least share of the full margins that gives a good time bound
 _HEAD_START = 0.3  # nominal seconds for each state, in which a simple design may finish before a less simple one starts
 _MOST_WEIGHTS = 330
+_RESTS, _TURNS = 3, 12
 
 
-def attempts(request: Request) -> Iterator[Attempt]:
-    """Without end. Each has its own random numbers, and so repeats anywhere."""
-    planner = _Planner(request)
-    plant, frames = planner.plant, []
-    for rest in islice(rests(plant, planner.starts, planner.rng()), 2):
-        yield from (attempt.favoured(_HEAD_START * plant.states) for attempt in planner.simple(rest))
-        frames += filter(None, [regulated(plant, rest, planner.starts, price) for price in planner.prices])
-        if frames:
-            break
-    goals = bool(plant.problem.goals)
-    wide = widened(plant, frames[0]) if frames and plant.problem.stay else adrift(plant, planner.rng())
-    for turn in count():
-        for degree in (2, 4, 6, 8):
-            for tied in (False, True)[not goals :] if frames and (degree > 2 or turn or goals) else ():
-                designs = planner.designs(frames[turn % len(frames)], degree, 1 + 2 * (turn % 2), tied=tied)
-                yield from map(planner.designing, designs)
-            if not frames or turn or degree > 2:
-                law = 3 if turn % 2 or degree > 4 else 1
-                yield from (
-                    Rehearsing(one, planner.rng()) for one in planner.designs(wide, degree, law, tied=not goals)
-                )
+class Planner:
+    """Each attempt has its own random numbers, and so repeats anywhere."""
 
-
-class _Planner:
     def __init__(self, request: Request) -> None:
-        self.plant, self._options, self._numbers = Plant(request.problem), request.options, count()
-        self.starts = self.plant.system.starts(self.rng(), 128)[0][:, : self.plant.states]
-        self.prices = (_GENTLE, _FIRM, _FAINT) if self.plant.ranges else (None,)
+        self.plant = plant = Plant(request.problem, request.options.all_time)
+        self._options, self._numbers, self._goals = request.options, count(), bool(request.problem.goals)
+        self._starts = plant.system.starts(self._rng(), 128)[0][:, : plant.states]
+        self._prices = _PRICES if plant.ranges else (None,)
 
-    def rng(self) -> np.random.Generator:
+    def attempts(self) -> Iterator[Attempt]:
+        frames: list[Frame] = []
+        later = islice(rests(self.plant, self._starts, self._rng()), _RESTS)
+        for rest in later:
+            yield from (attempt.favoured(_HEAD_START * self.plant.states) for attempt in self._simple(rest))
+            if frames := self._frames(rest):
+                break
+        for turn in range(_TURNS if frames else 0):
+            frame, law = frames[turn % len(frames)], 1 + 2 * (turn % 2)
+            for degree in _DEGREES:
+                for tied in (False, True)[not self._goals :] if turn or degree > 2 or self._goals else ():
+                    yield from (Designing(one, self._rng()) for one in self._designs(frame, degree, law, tied=tied))
+                if (turn, degree) == (0, 4):
+                    for rest in later:
+                        yield from self._simple(rest)
+                        frames += self._frames(rest)
+                    yield from self._rehearsed(frame if self.plant.problem.stay else None)
+        if not frames:
+            yield from self._rehearsed(None)
+
+    def _rng(self) -> np.random.Generator:
         return np.random.default_rng([self._options.seed, next(self._numbers)])
 
-    def designing(self, design: Design, least: float = LEAST_MARGIN) -> Attempt:
-        return Designing(design, self.rng(), least)
+    def _frames(self, rest: Rest) -> list[Frame]:
+        return list(filter(None, [regulated(self.plant, rest, self._starts, price) for price in self._prices]))
 
-    def simple(self, rest: Rest) -> Iterator[Attempt]:
+    def _simple(self, rest: Rest) -> Iterator[Attempt]:
         """Constant inputs, and then a linear law. With a goal, only as long as runs arrive briskly."""
-        plant, goals = self.plant, bool(self.plant.problem.goals)
+        plant = self.plant
         plans = [(2, 0, True, True)] * bool(plant.ranges) + [(2, 1, True, True)]
-        if not goals or len(plant.hidden_low):
-            plans.append((2, 1, False, not goals))
+        if not self._goals or len(plant.hidden_low):
+            plans.append((2, 1, False, not self._goals))
         elif plant.states < 4:
             plans.append((4, 1, True, True))
         for degree, law, pinned, tied in plans:
-            if frame := regulated(plant, rest, self.starts, self.prices[0] if law else None):
-                frame = replace(frame, fence=rest.fence) if pinned else frame
-                least = _BRISK if goals else _BRISK / 4 if pinned else LEAST_MARGIN
-                yield from (self.designing(one, least) for one in self.designs(frame, degree, law, pinned, tied))
+            if frame := regulated(plant, rest, self._starts, self._prices[0] if law else None):
+                least = _BRISK if self._goals else _BRISK / 4 if pinned else LEAST_MARGIN
+                designs = self._designs(
+                    replace(frame, fence=rest.fence) if pinned else frame, degree, law, pinned, tied
+                )
+                yield from (Designing(design, self._rng(), least) for design in designs)
 
-    def designs(self, frame: Frame, degree: int, law: int, pinned: bool = False, tied: bool = True) -> Iterator[Design]:
+    def _rehearsed(self, frame: Frame | None) -> Iterator[Attempt]:
+        """With linear laws a few times, and with cubic ones for as long as there is time."""
+        frame = widened(self.plant, frame) if frame else adrift(self.plant, self._rng())
+        for law, times in ((1, 2), (3, inf)) if self.plant.ranges else ((0, 2), (0, 2)):
+            designs = [one for degree in _DEGREES for one in self._designs(frame, degree, law, tied=not self._goals)]
+            yield Rehearsing(designs, self._rng(), times)
+
+    def _designs(
+        self, frame: Frame, degree: int, law: int, pinned: bool = False, tied: bool = True
+    ) -> Iterator[Design]:
         """The design with functions and laws of these degrees, unless it is too large.
 
         A pinned design keeps its point of rest, and V its least value, at the frame's center. Only that can meet a
         tiny goal, so any design is pinned that has a goal and nothing to disturb it.
         """
         plant, n = self.plant, self.plant.states
-        pinned = pinned or (frame.at_rest and bool(plant.problem.goals) and not len(plant.hidden_low))
+        pinned = pinned or (frame.at_rest and self._goals and not len(plant.hidden_low))
         if degree > 2 and comb(n + degree, degree) > _MOST_WEIGHTS:
             return
         law = min(law, 1) if len(plant.ranges) * comb(n + law, law) > _MOST_WEIGHTS / 2 else law
-        models = [
-            Monomials(n, tuple(k for k in range(degree + 1) if k != 1 or not fixed)) for fixed in (False, pinned)[tied:]
-        ]
-        functions = tuple(Function(model, model.quadratic(frame.shape, 0.0)) for model in models)
         laws = Monomials(n, tuple(range(pinned, law + 1)) if plant.ranges else ())
         gains = frame.gains @ (laws.powers * (laws.powers.sum(1) == 1)[:, None]).T
+        functions = tuple(self._function(frame, degree, fixed) for fixed in (False, pinned)[tied:])
         yield Design(plant, frame, functions, laws, gains)
+
+    def _function(self, frame: Frame, degree: int, pinned: bool) -> Function:
+        """The frame's quadratic, as a polynomial, or nearly so as the network that the user asked for."""
+        n, hidden, activation = self.plant.states, self._options.hidden, self._options.activation
+        if hidden is None and activation is None:
+            polynomial = Monomials(n, tuple(k for k in range(degree + 1) if k != 1 or not pinned))
+            return Function(polynomial, polynomial.quadratic(frame.shape, 0.0))
+        rng, model = (
+            self._rng(),
+            Perceptron((n, *((4 * degree,) if hidden is None else hidden), 1), activation or "tanh"),
+        )
+        y = rng.normal(size=(400, n)) * rng.random((400, 1)) @ np.linalg.inv(np.linalg.cholesky(frame.shape))
+        function, squares = Function(model, model.random(rng) / 2), (y @ frame.shape * y).sum(1)
+        for damping in np.geomspace(1, 1e-4, 12):
+            function = function.through(y, 4 * np.tanh(squares / 4), damping)
+        return function

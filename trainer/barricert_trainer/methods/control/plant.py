@@ -18,7 +18,8 @@ _TIE = 1e-9
 class Plant:
     """A point is a row of the states and then all that a controller cannot see: constants, disturbances and time."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, confined: bool) -> None:
+        self.confined = confined  # whether it is a failure to leave the domain
         self.problem, self.system = problem, System(problem)
         system, self.steps = self.system, problem.discrete
         self.states, self.coordinates = len(problem.states), len(problem.coordinates)
@@ -59,9 +60,16 @@ class Plant:
         """Roughly how far these states are outside the domain."""
         return self.system.domain.violation(self.points(x[:, : self.states])[:, : self.coordinates])
 
-    def clearance(self, points: np.ndarray) -> np.ndarray:
-        """To the nearest failure: an unsafe set, or the domain's edge."""
-        return np.minimum(self.distance(self.system.unsafe, points), -self.overshoot(points))
+    def clearance(self, points: np.ndarray, edge: bool = True) -> np.ndarray:
+        """To the nearest unsafe set, or the domain's edge if that counts."""
+        distance = self.distance(self.system.unsafe, points)
+        return np.minimum(distance, -self.overshoot(points)) if edge else distance
+
+    def paces(self, rng: np.random.Generator) -> np.ndarray:
+        """How fast the fastest state moves, in units of its radius, at random points and with random inputs."""
+        points = self.points(self.system.sample_domain(rng, 64), rng)
+        inputs = self.input_low + 2 * self.input_radius * rng.random((len(points), len(self.ranges)))
+        return np.nan_to_num(abs(self.motion(points, inputs) / self.radius), posinf=0).max(1)
 
 
 def _inward(problem: Problem, ends: Range) -> tuple[float, float]:

@@ -63,7 +63,9 @@ class Prober:
             abs(points[:, : plant.states] - frame.center) > frame.fence
         ).any(1)
         live = (away | plant.problem.stay) & ~unsafe
-        edge = live & ((plant.overshoot(points) > -1e-9) | (plant.steps & (self._rng.random(len(points)) < share)))
+        edge = (live & plant.confined) & (
+            (plant.overshoot(points) > -1e-9) | (plant.steps & (self._rng.random(len(points)) < share))
+        )
         found, tied = self.tagged(Kind.OUTSIDE, points[unsafe]), self._design.tied
         found += self.tagged(Kind.AWAY, points[away & ~unsafe & (tied or plant.problem.stay)])
         found += self.tagged(Kind.MODEST, points[live & (not tied)][::3])
