@@ -11,6 +11,7 @@ import numpy as np
 from barricert_checker.kernel.arithmetic.enclosure import Cell
 from barricert_checker.kernel.tubes.bundle import Bundle, Fate
 from barricert_checker.kernel.tubes.claim import Start, TubeClaim
+from barricert_checker.kernel.tubes.clearance import SLICINGS
 from barricert_checker.kernel.tubes.integers import Array
 from barricert_checker.kernel.tubes.stepping import Step
 from barricert_checker.tubes.blame import Blame
@@ -22,6 +23,7 @@ from barricert_formats.model.tube import GENERATORS, HALVINGS, Plan
 BURST = "grows without bound"
 
 _MOST_PAIRED = 12
+_MANY = 16
 _HUGE = 1e40
 _FEWEST_HALVINGS = 3  # of a horizon
 _PATIENCE = 8  # steps after a halving before a longer one is tried again
@@ -84,10 +86,14 @@ class Pace:
         n = self._n
         radius = step.end.size[:n] + step.end.error[:n] - step.truncation - step.deviation
         extent = np.maximum((self._high - self._low)[:, None], step.box[1][:n] - step.box[0][:n])
-        extent += 1e-3 * extent.max(0) + 1e-300
+        extent += 1e-3 * extent.max(0) + 1e-30
         truncation = step.truncation / (2e-3 * radius + 1e-5 * extent) * 6.0**self._care
         deviation = step.deviation / (0.1 * radius + 0.01 * extent) * 2.0**self._care
-        return np.where(step.valid, truncation.max(0), np.inf), np.where(step.valid, deviation.max(0), np.inf)
+        # From a point, no step is short enough for the deviation. It may call for only a few halvings of its own.
+        spare = self._coarsest + 3 + self._care - self.halvings
+        most = np.where(truncation.max(0) < 64.0 ** -(1 + self._care), 4.0 ** min(spare, 1), 4)
+        excess = np.where(step.valid, [truncation.max(0), np.minimum(deviation.max(0), most)], np.inf)
+        return excess[0], excess[1]
 
 
 def march(
@@ -106,6 +112,8 @@ def march(
     sees each step's end, and then no piece ends by coming back.
     """
     claim, factors = engine.claim, [] if points else start.factors
+    # Among many pieces some always pass so near a hazard that halving them is cheaper than slicing each step.
+    engine.clearance.halvings = min(3 + effort.care, SLICINGS) if len(cells) > _MANY else SLICINGS
     bundle, pace = Bundle(engine, start, cells, effort.plan, factors), Pace(claim, effort.care)
     backs: list[int | None] = [None] * len(cells)
     blame = Blame(engine, len(cells), len(factors))

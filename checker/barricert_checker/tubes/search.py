@@ -1,8 +1,7 @@
 """Branch and bound over the starting sets: follow all open cells, and halve those that fail."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import combinations, count, islice
 from time import monotonic
@@ -11,11 +10,11 @@ import numpy as np
 
 from barricert_checker.kernel.arithmetic.enclosure import Cell
 from barricert_checker.kernel.tubes.bundle import NO_ENCLOSURE, Fate
-from barricert_checker.kernel.tubes.claim import TubeClaim
+from barricert_checker.kernel.tubes.claim import Start, TubeClaim
 from barricert_checker.kernel.tubes.integers import Array
 from barricert_checker.kernel.tubes.replay import batch_size
 from barricert_checker.tubes.floats import FloatEngine
-from barricert_checker.tubes.marching import first_effort, march, more_effort
+from barricert_checker.tubes.marching import Effort, first_effort, march, more_effort
 from barricert_checker.tubes.probing import probes, resting_place
 from barricert_formats.model.approximate import approximate
 from barricert_formats.model.problem import Problem
@@ -151,31 +150,32 @@ class Search:
 
     def _follow(self, parts: list[Part]) -> list[tuple[Part, Array]]:
         """Those that fail, each with its factors' blame."""
-        engine, groups, failed, done = self._engine, defaultdict(list), [], 0
-        for part in parts:
-            groups[part.start].append(part)
-        for index, group in groups.items():
-            start = engine.claim.starts[index]
+        failed: list[tuple[Part, Array]] = []
+        for done, (start, effort, batch) in enumerate(work := list(self._batches(parts))):
+            if monotonic() > self._deadline:
+                return []
+            self._say(f"searching a tube: {len(parts):,} pieces are open, {done / len(work):.0%} followed")
+            found = march(self._engine, start, [part.cell for part in batch], effort, self._finest, self._end)
+            for part, fate, back, blame in zip(batch, found.fates, found.backs, found.blame):
+                if fate.fault is None or part.plan is None or (fate.reached or 0) >= part.reached:
+                    part.plan, part.back, part.fate = found.plan, back, fate
+                if fate.fault:
+                    failed.append((part, blame))
+        return failed
+
+    def _batches(self, parts: list[Part]) -> Iterator[tuple[Start, Effort, list[Part]]]:
+        """Cells that miss their set are closed at once. Generators cost little until the cells fill several batches."""
+        for index, start in enumerate(self._engine.claim.starts):
+            group, effort = [part for part in parts if part.start == index], self.effort
             void = any(low > high for low, high in start.cell)
-            for part, empty in zip(group, engine.empty(start, [part.cell for part in group])):
+            for part, empty in zip(group, self._engine.empty(start, [part.cell for part in group]) if group else ()):
                 if empty or void:
                     part.plan, part.fate = None, Fate(None, None)
-            group, size = (
-                [part for part in group if part.fate.fault],
-                batch_size(self._problem, self.effort.plan, len(start.factors)),
-            )
-            for batch in (group[k : k + size] for k in range(0, len(group), size)):
-                if monotonic() > self._deadline:
-                    return []
-                self._say(f"searching a tube: {done:,} of {len(parts):,} open pieces")
-                found = march(engine, start, [part.cell for part in batch], self.effort, self._finest, self._end)
-                for part, fate, back, blame in zip(batch, found.fates, found.backs, found.blame):
-                    if fate.fault is None or part.plan is None or (fate.reached or 0) >= part.reached:
-                        part.plan, part.back, part.fate = found.plan, back, fate
-                    if fate.fault:
-                        failed.append((part, blame))
-                done += len(batch)
-        return failed
+            group = [part for part in group if part.fate.fault]
+            if len(group) > batch_size(self._problem, effort.plan, len(start.factors)):
+                effort = replace(effort, plan=replace(effort.plan, generators=effort.plan.generators // 4))
+            size = batch_size(self._problem, effort.plan, len(start.factors))
+            yield from ((start, effort, group[k : k + size]) for k in range(0, len(group), size))
 
     def _probe(self, failed: list[Part], seed: int) -> None:
         """Take as much care as single runs from the worst cells need, or find that none is enough."""

@@ -7,10 +7,9 @@ from math import gcd, lcm
 
 from barricert_checker.kernel.arithmetic.enclosure import Cell, Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
-from barricert_checker.kernel.claims.sets import Bounds, at, at_most, conditions, limits, multiple, root_cell
+from barricert_checker.kernel.claims.sets import Bounds, at, at_most, conditions, inputs_of, limits, multiple, root_cell
 from barricert_checker.kernel.tubes.extent import implied_bounds, linear
 from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import needed
 from barricert_formats.model.problem import Problem, Range, Region
 from barricert_formats.model.tube import Haven
 
@@ -27,6 +26,7 @@ class Start:
     coordinates: tuple[int, ...]
     constraints: tuple[int, ...]
     inside: tuple[int, ...] | None  # a point of the domain is in the set if these nodes of it are below zero
+    cut: bool = False  # whether the set may go on beyond the domain, where it is not covered
 
     @property
     def factors(self) -> list[int]:
@@ -63,7 +63,7 @@ def refusal(problem: Problem) -> str | None:
 
 
 class TubeClaim:
-    """For a problem with no refusal. Raises Undefined if an initial set has no known bounds or overhangs the domain."""
+    """For a problem with no refusal. Raises Undefined if an initial set has no known bounds."""
 
     def __init__(
         self, problem: Problem, havens: Sequence[Haven] = (), directions: Sequence[Sequence[float]] = ()
@@ -76,6 +76,7 @@ class TubeClaim:
         self.longest = Fraction(1) if problem.discrete else min(self.periods or [self.horizon or Fraction(1024)])
         ratios = [period.as_integer_ratio() for period in self.periods]
         self.cycle = Fraction(lcm(*[n for n, _ in ratios]), gcd(*[d for _, d in ratios])) if ratios else None
+        self._doubted: set[tuple[int, str]] = set()  # faces of the domain beyond which runs may start
         self.starts = [*map(self._initial, problem.initial), *map(self._haven, havens)]
         self.unsafe = [self._unsafe(region, directions) for region in problem.unsafe]
         self.outside = list(self._outside())
@@ -120,30 +121,40 @@ class TubeClaim:
         return [[Fraction(0)] * i + [Fraction(1)] for i in range(len(self.problem.states))]
 
     def _initial(self, region: Region) -> Start:
-        """Where a region sets no limit of its own, the domain's holds. Its variables are the coordinates, or else its
-        zonotope's factors and the uncertain constants.
+        """Its variables are the coordinates, or else its zonotope's factors and the uncertain constants.
+
+        The domain limits it only on a side on which it has no known bound. If its own bound may lie beyond the
+        domain's, that face is `_doubted`.
         """
         b, problem, n = self.builder, self.problem, len(self.problem.states)
         name, ranges, constraints = f"initial[{region.label}]", limits(b, region), self._constraints(region)
         for own, axis in zip(ranges, self._axes() if region.zonotope else ()):
             own.append(self._reach(region, axis))
-        for own, whole in zip(ranges[:n], problem.domain):
-            above = whole and any(at_most(b, whole.low, ends.low) for ends in own)
-            if whole and own and not (above and any(at_most(b, ends.high, whole.high) for ends in own)):
-                raise Undefined(f"{name} overhangs the domain, so runs start outside it. Cut it to fit with its `box`")
-        ranges = [[*own, *filter(None, [whole])] for own, whole in zip(ranges, problem.domain)]
+        for own, whole in zip(ranges[n:], filter(None, problem.domain[n:])):
+            own.append(whole)
         bounds = [Bounds(tuple(r.low for r in own), tuple(r.high for r in own)) for own in ranges]
-        bounds, x = implied_bounds(b, bounds, constraints), self._x
+        bounds, named, cut = implied_bounds(b, bounds, constraints), inputs_of(b, constraints), False
+        for i, (ends, whole) in enumerate(zip(bounds[:n], problem.domain)):
+            if whole:
+                bounds[i] = Bounds(ends.lows or (whole.low,), ends.highs or (whole.high,))
+                cut |= i in named and bounds[i] != ends
+                if not any(at_most(b, whole.low, low) for low in bounds[i].lows):
+                    self._doubted.add((i, "lower"))
+                if not any(at_most(b, high, whole.high) for high in bounds[i].highs):
+                    self._doubted.add((i, "upper"))
+        bounds, x = implied_bounds(b, bounds, constraints) if cut else bounds, self._x
         for state, ends in zip(problem.states, bounds):
             if not (ends.lows and ends.highs):
                 raise Undefined(f"no bounds on {state} are known in {name}. Give it a range in that set's `box`")
+        if cut and any(low > high for low, high in root_cell(self._encloser, bounds)):
+            raise Undefined(f"{name} lies outside the domain. Widen the domain, or leave that set out")
         if region.zonotope:
             rows, center = region.zonotope.generators, region.zonotope.center
             x = tuple(b.add(center[i], *[b.multiply(r[i], b.input(k)) for k, r in enumerate(rows)]) for i in range(n))
             x += tuple(b.input(len(rows) + k) for k in range(len(problem.uncertain)))
             bounds = [Bounds((b.constant(-1),), (b.constant(1),))] * len(rows) + bounds[n:]
         inside = None if region.zonotope else tuple(constraints)
-        return Start(name, tuple(bounds), root_cell(self._encloser, bounds), x, at(b, constraints, x), inside)
+        return Start(name, tuple(bounds), root_cell(self._encloser, bounds), x, at(b, constraints, x), inside, cut)
 
     def _haven(self, haven: Haven) -> Start:
         """It holds all values of the uncertain constants."""
@@ -173,10 +184,9 @@ class TubeClaim:
 
     def _outside(self) -> Iterator[Hazard]:
         b, problem = self.builder, self.problem
-        for state, x, ends in zip(problem.states, self._x, problem.domain):
-            if ends:
-                yield Hazard(f"the domain's lower limit of {state}", (b.subtract(x, ends.low),), edge=True)
-                yield Hazard(f"the domain's upper limit of {state}", (b.subtract(ends.high, x),), edge=True)
+        for i, (state, x, ends) in enumerate(zip(problem.states, self._x, problem.domain)):
+            for side, g in (("lower", b.subtract(x, ends.low)), ("upper", b.subtract(ends.high, x))) if ends else ():
+                yield Hazard(f"the domain's {side} limit of {state}", (g,), edge=(i, side) not in self._doubted)
         for number, g in enumerate(problem.domain_inequalities, 1):
             beyond = b.scale(-1, g)
             yield Hazard(f"the edge of the domain's condition {number}", (beyond,), edge=self._starts_clear(beyond))
@@ -184,7 +194,7 @@ class TubeClaim:
     def _starts_clear(self, g: int) -> bool:
         """Whether g is surely not negative on any initial set: by one of the set's own conditions, or on its cell."""
         b = self.builder
-        if self.problem.clock and b.input(len(self.problem.variables) - 1) in needed(b.nodes, [g]):
+        if self.problem.clock and len(self.problem.variables) - 1 in inputs_of(b, [g]):
             return False
         for region, start in zip(self.problem.initial, self.starts):
             if not any(multiple(b, b.scale(-1, g), own) for own in self._constraints(region)):

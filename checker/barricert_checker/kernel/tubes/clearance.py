@@ -18,7 +18,7 @@ from barricert_checker.kernel.tubes.layers import Sums
 from barricert_checker.kernel.tubes.stepping import Compiler, Step
 from barricert_formats.model.builder import Builder
 
-_HALVINGS = 8  # of a step's time, where the whole of it is not clear
+SLICINGS = 8  # halvings of a step's time, where the whole of it is not clear
 
 
 class Sets:
@@ -52,7 +52,7 @@ class Sets:
 
 class Clearance:
     def __init__(self, a: Scalar, claim: TubeClaim, hazards: Sequence[Hazard], compiler: Compiler) -> None:
-        self._a, self._claim, self.hazards = a, claim, hazards
+        self._a, self._claim, self.hazards, self.halvings = a, claim, hazards, SLICINGS
         self._sets = Sets(claim.builder, compiler, [hazard.constraints for hazard in hazards])
         self._encloser = Encloser(claim.builder.nodes, a.grid)
         self._shift, self._rate = lru_cache(2048)(self._shift_matrix), cache(self._rate_node)
@@ -91,7 +91,7 @@ class Clearance:
         terms = np.concatenate(list(expanded.terms), -1)
         x = narrowed(a, terms, a.total(expanded.error, 0), (box[0][:, pieces], box[1][:, pieces]))
         met[:, pieces] &= ~self._sets.missed(x, paired)
-        if depth == _HALVINGS or shares[0] == shares[1] or not met.any():
+        if depth == self.halvings or shares[0] == shares[1] or not met.any():
             return met
         half = (shares[0] + shares[1]) / 2
         late = self._sliced(powers, box, paired, met, (half, shares[1]), depth + 1)

@@ -12,6 +12,8 @@ from barricert_checker.kernel.tubes import functions
 from barricert_checker.kernel.tubes.forms import Box, Forms, deviations_product, magnitude, middle, narrowed, pairs
 from barricert_checker.kernel.tubes.integers import Array, Scalar
 
+_WIDEST_BEND = 256  # int64 holds the square of this
+
 
 @dataclass(frozen=True)
 class Made:
@@ -82,14 +84,16 @@ def product_forms(a: Scalar, x: Forms, y: Forms, same: Array, paired: int) -> Ma
 def function_forms(a: Scalar, function: str, x: Forms, paired: int) -> Made:
     """f(x) = slope d + bend d^2 + rest,  with d = x - centre. A bend pays where d is mostly in the paired factors."""
     bent = paired > 0 and function not in functions.KINKS
-    curved = 3 * a.total(abs(x.terms[..., 1 : 1 + paired * bent])) > 2 * (x.size + x.error)
+    spread, linear = x.size + x.error, x.terms[..., : 1 + paired * bent]
+    curved = (3 * a.total(abs(linear[..., 1:])) > 2 * spread) & (spread < _WIDEST_BEND * a.one)
     fit = functions.fit(a, function, x.box, x.center, curved)
     terms = x.terms.copy()
     terms[..., 0] = 0
     terms = a.down(terms, fit.slope[..., None])
     terms[..., 0], own = middle(a, fit.rest)
     if bent:
-        center, quadratic, error = deviations_product(a, x, x, np.array(True), paired)
+        d = Forms(np.where(curved[..., None], linear, 0), *np.where(curved, [x.size, x.error], 0), *x.box)
+        center, quadratic, error = deviations_product(a, d, d, np.array(True), paired)
         terms[..., 0] += a.down(center, fit.bend)
         terms[..., pairs(paired)] += a.down(quadratic, fit.bend[..., None])
         own = own + a.up(error, abs(fit.bend))

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
+from math import prod
 from time import monotonic
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 
 from barricert_checker.kernel.tubes import functions
 from barricert_checker.kernel.tubes.forms import Box, Forms, blank, narrowed
-from barricert_checker.kernel.tubes.integers import Array, Overflow, Scalar
+from barricert_checker.kernel.tubes.integers import BITS, Array, Batched, Overflow, Scalar
 from barricert_checker.kernel.tubes.layers import Made, Sums, function_forms, product_forms, product_ranges
 from barricert_formats.model.graph import FUNCTIONS, Affine, Apply, Input, Node, Product, needed, operands
 
@@ -39,7 +41,7 @@ class Program:
     """Some nodes of a graph, in one arithmetic. Each method also says on which pieces they are all surely defined."""
 
     def __init__(self, a: Scalar, graph: Sequence[Node], outputs: Sequence[int], deadline: float) -> None:
-        self.a, self._deadline = a, deadline
+        self.a, self._deadline, self._source = a, deadline, (graph, outputs)
         keys: dict[int, tuple[int, str]] = {}
         signed: dict[int, bool] = {}
         for position in needed(graph, outputs):
@@ -77,7 +79,21 @@ class Program:
         if monotonic() > self._deadline:
             raise TimeoutError
 
+    @cached_property
+    def _wide(self) -> "Program":
+        """The same in Python's integers, for when int64 holds the inputs and the outputs but not all between."""
+        if not isinstance(self.a, Batched):
+            raise Overflow
+        return Program(Scalar(BITS), *self._source, self._deadline)
+
     def ranges(self, inputs: Box) -> tuple[Box, Array]:
+        try:
+            return self._ranges(inputs)
+        except Overflow:
+            box, valid = self._wide.ranges((inputs[0].astype(object), inputs[1].astype(object)))
+            return (self.a.array(box[0]), self.a.array(box[1])), valid
+
+    def _ranges(self, inputs: Box) -> tuple[Box, Array]:
         a = self.a
         low, high = a.zeros(2, self.size, inputs[0].shape[1])
         valid = np.ones(low.shape[1], bool)
@@ -97,17 +113,21 @@ class Program:
 
     def forms(self, inputs: Forms, paired: int, traced: int = 0) -> tuple[Forms, Array]:
         """In a network, the errors of the first `traced` outputs are also accounted for backwards."""
-        table, notes, valid = self.evaluate(inputs, paired)
-        outputs = table[self.outputs]
-        if self._traced and traced:
-            outputs[:traced] = self._trace(table, notes, self.outputs[:traced])
+        if self.size * prod(inputs.terms.shape[1:]) > MOST_ENTRIES:
+            raise Overflow
+        try:
+            table, notes, valid = self.evaluate(inputs, paired)
+            outputs = table[self.outputs]
+            if self._traced and traced:
+                outputs[:traced] = self._trace(table, notes, self.outputs[:traced])
+        except Overflow:
+            outputs, valid = self._wide.forms(Forms(*[x.astype(object) for x in inputs.arrays]), paired, traced)
+            outputs = Forms(*map(self.a.array, outputs.arrays))
         return outputs, valid
 
     def evaluate(self, inputs: Forms, paired: int) -> tuple[Forms, list[Note], Array]:
         """The forms of all nodes, and a note on each layer."""
         a, (_, pieces, columns) = self.a, inputs.terms.shape
-        if self.size * pieces * columns > MOST_ENTRIES:
-            raise Overflow
         table, valid, depth = blank(a, self.size, pieces, columns), np.ones(pieces, bool), 0
         notes: list[Note] = []
         for layer in self.layers:

@@ -125,7 +125,11 @@ def replay(
         reached = None if first.reached is None else _not_above(first.reached)
         return Replay(replace(result, safe_until=reached, reason=f"the tube {first.fault}"), tuple(fates))
     scope = "all-time" if problem.horizon is None else "until-horizon"
-    return Replay(replace(result, verdict="proved", scope=scope, kind="tube", cells=len(fates)), tuple(fates))
+    remarks = tuple(
+        f"of {start.name}, only the part inside the domain is covered" for start in claim.starts if start.cut
+    )
+    result = replace(result, verdict="proved", scope=scope, kind="tube", cells=len(fates), remarks=remarks)
+    return Replay(result, tuple(fates))
 
 
 def _not_above(time: Fraction) -> float:

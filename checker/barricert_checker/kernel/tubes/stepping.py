@@ -125,7 +125,7 @@ class Flow:
             valid = lined & defined & smooth & lipschitz
             if (within | ~valid).all():
                 break
-            moves[:, :n] = np.where(within | ~valid, moves[:, :n], self._roomy(x, reach, attempt))
+            moves[:, :n] = np.where(within | ~valid, moves[:, :n], self._roomy(x, reach, attempt + 1))
         moves[:, :n] = reach
         end = x.replaced(slice(n), shifted(a, powers[:n], (rest[0] - deviation, rest[1] + deviation)))
 
@@ -143,7 +143,7 @@ class Flow:
     def _roomy(self, x: Forms, box: Box, attempt: int = 0) -> Array:
         """A guess at M."""
         a, width = self._a, (x.high - x.low)[: self._n]
-        margin = a.part(box[1] - box[0], 2 if attempt else 3) + a.part(width, 6) + a.tiny
+        margin = a.part(box[1] - box[0], max(3 - attempt, 0)) + a.part(width, 6) + a.tiny
         return np.array([box[0] - margin, box[1] + margin])
 
     def _lines(self, x: Forms, paired: int) -> tuple[Forms, Array]:

@@ -1,0 +1,359 @@
+"""What the kernel accepts of a tube, and what it rejects. The hints here are written out, not searched."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from fractions import Fraction
+from math import inf
+
+import pytest
+
+from barricert_checker.kernel.arithmetic.interval import Undefined
+from barricert_checker.kernel.tubes.bundle import Engine
+from barricert_checker.kernel.tubes.claim import FINE, Hazard, TubeClaim
+from barricert_checker.kernel.tubes.integers import BITS, Batched
+from barricert_checker.kernel.tubes.replay import pieces, replay
+from barricert_checker.kernel.tubes.run import Run, enters
+from barricert_formats.model.tube import Haven, Piece, Plan, Tube
+from small_problems import BALL, parse_problem
+from timed_problems import CLOCK, FAR, NOISE, SEARCHED, STILL, TWINS, UNIT, ZERO, box, law, timed, where
+
+MUTATES = ["tubes_claim", "tubes_extent", "tubes_clearance", "tubes_bundle", "tubes_replay", "tubes_run"]
+
+WHOLE = (Piece(0),)
+
+
+def tube(*trees, steps=((0, 4),), havens=(), directions=()):
+    return Tube((Plan(steps, 4, 2, 4),), trees or (WHOLE,), havens, directions)
+
+
+def result(problem, hints=None, **settings):
+    return replay(problem, hints or tube(), BITS, **settings).result
+
+
+@pytest.mark.parametrize("name", [name for name in TWINS if name not in SEARCHED])
+def test_a_true_claim_is_proved_and_its_false_twin_is_not(name):
+    true, false = (TWINS[name].problem(number) for number in (TWINS[name].true, TWINS[name].false))
+    steps = ((0, 4),) if true.sampled or true.discrete else ((1, 2),)
+    hints = tube(*[WHOLE] * len(true.initial), steps=steps, directions=((1.0, -1.0),))
+    assert (result(true, hints).verdict, result(true, hints).scope) == ("proved", "until-horizon")
+    assert result(false, hints).reason.startswith("the tube meets")
+
+
+@pytest.mark.parametrize(
+    ("hints", "cause"),
+    [
+        (tube(WHOLE, WHOLE), "one tree for each"),
+        (tube(()), "has no piece"),
+        (tube((0, Piece(0))), "has no piece"),
+        (tube((Piece(0), Piece(0))), "goes on after"),
+        (tube((0,) * 5000), "too deep"),
+        (tube((1, Piece(0), Piece(0))), "does not have"),
+        (tube((-1, Piece(0), Piece(0))), "does not have"),
+        (tube((Piece(1),)), "names no plan"),
+        (tube((Piece(-1),)), "names no plan"),
+        (tube((0, Piece(0), Piece(None))), "leaves out"),
+        (tube(steps=((2, 3),)), "too few steps"),
+        (tube(steps=((48, 10**7),) * 1000), "too few steps"),
+        (tube((Piece(0, 1),), steps=((1, 2),)), "not back"),
+        (tube(WHOLE, WHOLE, havens=(Haven((0.0,), (1.0, 2.0)),)), "wrong number"),
+        (tube(WHOLE, WHOLE, havens=(Haven((-1e300,), (1e300,)),)), "too large"),
+    ],
+)
+def test_forged_hints_fail(hints, cause):
+    found = result(timed({"x": "1"}, UNIT, FAR), hints)
+    assert found.verdict == "unknown" and cause in found.reason
+
+
+def test_the_halves_of_a_cell_meet():
+    cells = [cell for cell, _ in pieces(((0, 8), (2, 7), (1, 1)), (1, Piece(0), 0, Piece(0), Piece(0)))]
+    assert [cell[:2] for cell in cells] == [((0, 8), (2, 4)), ((0, 4), (4, 7)), ((4, 8), (4, 7))]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_cell_is_rounded_outward(sign):
+    claim = TubeClaim(timed({"x": "0"}, box(x=(sign * 0.1, sign * 0.1)), FAR))
+    x = Engine(claim, Batched(), (), inf).cells([claim.starts[0].cell], (), 1)
+    assert int(x.low[0, 0]) < Fraction(sign, 10) * 2**BITS < int(x.high[0, 0])
+
+
+@pytest.mark.parametrize(("limit", "verdict"), [("0.49", "proved"), ("0.5", "unknown")])
+def test_a_cell_is_left_out_only_if_it_misses_the_set(limit, verdict):
+    problem = timed({"x": "0"}, box(x=(0, 1)) + "\n" + where(f"x^3 <= {limit}^3"), where("x >= 0.6"))
+    assert result(problem, tube((0, Piece(0), Piece(None)))).verdict == verdict
+
+
+def test_steps_that_are_cut_short_by_readings_must_still_reach_the_horizon():
+    problem = timed({"x": "u + z"}, ZERO, FAR, more=law("1", 0.5) + law("1", 0.75, "z"))
+    short, enough = (result(problem, tube(steps=((0, count),))) for count in (2, 3))
+    assert (short.verdict, short.safe_until, enough.verdict) == ("unknown", 0.75, "proved")
+
+
+def test_safe_until_is_that_of_the_first_piece_to_fail_and_is_rounded_down():
+    problem = timed({"x": "u"}, box(x=(0, 1)), where("x >= 2.9"), "horizon = 3", law("1", '"5/6"'))
+    found = result(problem, tube((0, Piece(0), Piece(0))))
+    assert Fraction(5, 3) - Fraction(1, 10**15) < Fraction(repr(found.safe_until)) <= Fraction(5, 3)
+    stopped = result(problem, until=Fraction(5, 6))
+    assert (stopped.verdict, stopped.safe_until) == ("unknown", pytest.approx(5 / 6))
+
+
+def test_no_time_left_is_unknown():
+    assert "time ran out" in result(timed({"x": "1"}, UNIT, FAR), deadline=-1).reason
+
+
+@pytest.mark.parametrize("unsafe", ["x >= 2.1", "x >= 1.9", "x <= 0.6"])
+def test_workers_and_both_arithmetics_find_the_same_fates(unsafe):
+    problem, plans = timed({"x": "1"}, UNIT, where(unsafe)), (tube().plans[0], tube(steps=((1, 2),)).plans[0])
+    hints = Tube((*plans, plans[0]), ((0, Piece(0), 0, Piece(1), Piece(2)),))
+    with ThreadPoolExecutor(2) as pool:
+        pool.workers = 2
+        shared = replay(problem, hints, BITS, executor=pool)
+    alone, scalar = replay(problem, hints, BITS), replay(problem, hints, BITS, "mpmath")
+    assert alone.fates == shared.fates == scalar.fates and alone.result.proved == (unsafe == "x >= 2.1")
+    assert (alone.result.arithmetic, scalar.result.arithmetic) == ("batched", "mpmath")
+    assert replay(problem, hints, 64).result.arithmetic == "mpmath"
+
+
+def test_what_int64_cannot_hold_is_proved_in_pythons_integers():
+    found = result(timed({"x": "1"}, box(x=(1e9, 1e9)), where("x <= 0")))
+    assert (found.verdict, found.arithmetic) == ("proved", "mpmath")
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "unsafe", "more"),
+    [
+        ({"x": "u"}, FAR, law("sqrt(x - 0.6)", 1)),
+        ({"x": "log(x - 0.6)"}, FAR, ""),
+        ({"x": "0"}, where("sqrt(x - 0.6) >= 9"), ""),
+    ],
+)
+def test_nothing_is_proved_where_a_law_a_flow_or_an_unsafe_set_may_be_undefined(dynamics, unsafe, more):
+    hints = tube(steps=((2, 4),))
+    assert not result(timed(dynamics, UNIT, unsafe, more=more), hints).proved
+    assert result(timed(dynamics, box(x=(2, 2.1)), unsafe, more=more), hints).proved
+
+
+def test_an_undefined_condition_does_not_hide_one_that_fails():
+    assert result(timed({"x": "0"}, UNIT, where("x >= 2", "sqrt(x - 2) >= 1"))).proved
+
+
+def looping(flow="u", start=(-1, 1), more="", top="", where_too=""):
+    return timed({"x": flow}, box(x=start) + where_too, where("abs(x) >= 5"), top, law("-x", 0.5) + more, "[-9, 9]")
+
+
+@pytest.mark.parametrize(
+    ("problem", "back", "halvings", "verdict"),
+    [
+        (looping(), 1, 0, "proved"),
+        (looping(), 2, 1, "proved"),
+        (looping(), 1, 1, "unknown"),  # between two readings
+        (looping(), None, 0, "unknown"),
+        (looping("-u"), 1, 0, "unknown"),
+        (looping("u + 1.1"), 1, 0, "unknown"),
+        (looping("u - 1.1"), 1, 0, "unknown"),
+        (looping(where_too="\n" + where("x^2 >= 0.1")), 1, 0, "unknown"),
+        (looping("u + z/99", more=law("x", 0.75, "z")), 3, 0, "unknown"),  # only one controller reads
+        (looping("u + z/99", more=law("x", 0.75, "z")), 4, 0, "proved"),
+        (looping(top="horizon = 99"), 1, 0, "proved"),
+        (looping("u + t/9", top='horizon = 99\nclock = "t"'), 1, 0, "unknown"),
+    ],
+)
+def test_a_piece_may_end_only_inside_a_starting_set_when_all_repeats(problem, back, halvings, verdict):
+    found = result(problem, tube((Piece(0, back),), steps=((halvings, 6),)))
+    assert found.verdict == verdict and (found.scope == "all-time") == (found.proved and problem.horizon is None)
+
+
+def test_a_piece_cannot_end_in_the_mere_box_of_a_zonotope():
+    initial = "zonotope = { center = [0, 0], generators = [[1, 1]] }"
+    problem = timed({"x": "u", "v": "-v"}, initial, FAR, "", law("-x", 0.5), "[-9, 9]")
+    assert "not back" in result(problem, tube((Piece(0, 1),))).reason
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "tree", "verdict"),
+    [
+        (-1, 1, (Piece(0, 1),), "proved"),
+        (0.1, 1, (Piece(0, 1),), "unknown"),
+        (-6, 1, (Piece(0, 1),), "unknown"),
+        (-1, 1, (Piece(None),), "unknown"),
+    ],
+)
+def test_a_haven_must_itself_be_safe_and_come_back(low, high, tree, verdict):
+    hints = tube((Piece(0, 2),), tree, havens=(Haven((low,), (high,)),))
+    assert result(looping(start=(2, 3)), hints).verdict == verdict
+
+
+@pytest.mark.parametrize(("most", "verdict"), [(0.9, "proved"), (1.1, "unknown")])
+def test_a_haven_holds_every_value_of_an_uncertain_constant(most, verdict):
+    problem = looping("u + k", (2, 3), f"[uncertain]\nk = [0, {most}]", where_too="\n" + where("k <= 0.1"))
+    assert result(problem, tube((Piece(0, 4),), (Piece(0, 1),), havens=(Haven((-1.0,), (1.0,)),))).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("initial", "flow", "unsafe", "verdict"),
+    [
+        (box(x=(0, 0.3)), "-x", "x >= 0.3", "unknown"),
+        (box(x=(0, 0.3)), "0.001", "x > 0.3", "unknown"),
+        (box(x=(-0.5, 0)), "-x", "x < -0.5", "proved"),
+        (box(x=(0, 1)), "-x", "x < 0", "proved"),
+        (box(x=(-1, 0)), "-x", "x > 0", "proved"),
+        (box(x=(-1, 0)), "x + 0.001", "x > 0", "unknown"),
+        (box(x=(0, 1)), "x - 0.001", "x < 0", "unknown"),
+        (box(x=(0.5, 1)), "-0.1", "x^2 > 1", "proved"),
+        (box(x=(0.5, 1.01)), "-0.1", "x^2 > 1", "unknown"),
+        (box(x=(0.5, 1)), "0.1", "x^2 > 1", "unknown"),
+        (box(x=(0, 0)), "0", "x + t > 0", "unknown"),
+        (box(x=(0, 1)), "1", "sqrt(x - 0.5) < -1", "unknown"),
+        (box(x=(0, 1)), "1", "if(x > 1.5, -9, x) < 0", "unknown"),
+    ],
+)
+def test_runs_may_touch_a_strict_set_only_if_none_starts_in_it_and_all_turn_back(initial, flow, unsafe, verdict):
+    assert result(timed({"x": flow}, initial, where(unsafe), CLOCK), tube(steps=((1, 2),))).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("flow", "verdict"), [("x/2 + 0.25", "proved"), ("1.01", "unknown"), ("x/2 - 0.01", "unknown")]
+)
+def test_in_discrete_time_a_run_may_start_on_the_domains_edge_but_not_step_beyond_it(flow, verdict):
+    problem = timed({"x": flow}, box(x=(0, 1)), FAR, 'time = "discrete"\nhorizon = 1', domain="[0, 1]")
+    assert result(problem).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("initial", "domain", "cause"),
+    [
+        (where("x >= 3"), "[-2, 2]", "outside the domain"),
+        (box(x=(0, 1)), "", "no bounds on v"),
+        (box(x=(0, 1)) + "\n" + where("v >= 0"), "", "no bounds on v"),
+        (where("x^2 - v^2 <= 1"), "", "no bounds"),
+        (where("(x + v)^2 <= 1"), "", "no bounds"),
+        (where("x^2 + v^3 <= 1"), "", "no bounds"),
+        (where("abs(x) - abs(v) <= 1", "abs(v) <= 1"), "", "no bounds"),
+        (where("abs(x) + sin(v) <= 1", "abs(v) <= 1"), "", "no bounds"),
+    ],
+)
+def test_an_initial_set_needs_bounds(initial, domain, cause):
+    with pytest.raises(Undefined, match=cause):
+        TubeClaim(timed(STILL, initial, FAR, domain=domain))
+
+
+@pytest.mark.parametrize(
+    ("initial", "side"),
+    [
+        (box(x=(0, 3), v=(0, 1)), "upper limit of x"),
+        (box(x=(-3, 1), v=(0, 1)), "lower limit of x"),
+        ("zonotope = { center = [1, 0], generators = [[0.6, 0], [-0.6, 0]] }", "upper limit of x"),
+        (where("(x - 1)^2 + 100*v^2 <= 4"), "upper limit of x"),
+        (box(v=(0, 1)) + "\n" + where("abs(x + 4) <= 0.1"), "lower limit of x"),
+    ],
+)
+def test_runs_that_start_outside_the_domain_are_not_cut_off(initial, side):
+    found = result(timed({"x": "-x", "v": "0"}, initial, FAR, domain="x = [-2, 2]"), tube(steps=((1, 2),)))
+    assert (found.reason, found.safe_until) == (f"the tube meets the domain's {side}", None)
+
+
+@pytest.mark.parametrize(
+    ("initial", "remarked"),
+    [(where("x <= 0"), True), (where("x^4 <= 81"), True), (where("x^2 <= 4"), False), (box(v=(0, 1)), False)],
+)
+def test_a_proof_says_so_if_only_the_domain_bounds_a_condition_of_the_initial_set(initial, remarked):
+    found = result(timed({"x": "-x", "v": "0"}, initial, FAR, domain="[-2, 2]"), tube(steps=((2, 4),)))
+    assert found.proved and found.remarks == ("of initial[1], only the part inside the domain is covered",) * remarked
+
+
+@pytest.mark.parametrize(
+    ("initial", "ends"),
+    [
+        (where("(x - 1)^2 + (x - 1)*(v + 2) + 4*(v + 2)^2 <= 15/4"), [-1, 3, -3, -1]),
+        (where("2*x - v <= 4", "v <= 2", "x + v >= 1", "x >= -3", "v >= -9"), [-1, 3, -2, 2]),
+        (where("2*abs(x - 1) + abs(v) <= 3"), [-0.5, 2.5, -3, 3]),
+        ("ball = { center = [1, 2], radius = 3 }\n" + box(x=(0, 9)), [0, 4, -1, 5]),
+    ],
+)
+def test_the_first_cell_is_the_box_that_the_conditions_imply(initial, ends):
+    (start,) = TubeClaim(timed(STILL, initial, FAR)).starts
+    found = [end / FINE.one for side in start.cell for end in side]
+    assert found[:2] == pytest.approx(ends[:2]) and ends[2] - 7 <= found[2] <= ends[2] + 1e-12
+    assert found[3] == pytest.approx(ends[3])
+
+
+@pytest.mark.parametrize(("limit", "verdict"), [(4.1, "proved"), (3.9, "unknown")])
+def test_a_zonotope_leaves_an_uncertain_constant_its_whole_range(limit, verdict):
+    initial, more = "zonotope = { center = [1], generators = [[0.5], [-0.5]] }", "[uncertain]\nk = [1, 2]"
+    assert result(timed({"x": "k"}, initial, where(f"x >= {limit}"), more=more)).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("window", "times"),
+    [
+        ([(1, -2, False)], (1, 2)),
+        ([(-2, 4, False)], (2, 3)),
+        ([(1, -1, False)], (1, 1)),
+        ([(1, -1, True)], None),
+        ([(-1, 3, True)], None),
+        ([(-1, 4, False)], None),
+        ([(1, -9, True), (-1, 0, True)], (1, 3)),
+    ],
+)
+def test_a_window_is_compared_exactly(window, times):
+    hazard = Hazard("", (), tuple((Fraction(w), Fraction(c), strict) for w, c, strict in window))
+    assert hazard.during(Fraction(1), Fraction(3)) == times
+
+
+def test_modes_inputs_and_goals_are_refused():
+    plain, ball = timed({"x": "0"}, ZERO, FAR), parse_problem(BALL)
+    others = [
+        {"modes": plain.modes * 2},
+        {"jumps": ball.jumps},
+        {"modes": ball.modes},
+        {"inputs": ("u",)},
+        {"goals": plain.unsafe},
+    ]
+    assert all(result(replace(plain, **other)).reason.startswith("a tube ") for other in others)
+
+
+def confirms(problem, start, noise=(), stop=1):
+    claim = TubeClaim(problem)
+    run = Run(0, (claim.builder.constant(Fraction(start)),), Plan((), 3, 1, 2), Fraction(stop))
+    return enters(Engine(claim, Batched(), claim.outside, inf), run, [(noise, lambda *_: 1)] * 4)
+
+
+@pytest.mark.parametrize(
+    ("initial", "start", "unsafe", "settings", "confirmed"),
+    [
+        (UNIT, "1", where("x >= 1.99"), {}, True),
+        (UNIT, "1", where("x >= 2.01"), {}, False),  # only after the horizon
+        (UNIT, "1", where("x >= 1 + pi + 1e-30"), {"top": 'horizon = "pi"'}, False),
+        (UNIT, "1", where("x <= 1.01"), {}, True),
+        (UNIT, "1.001", where("x >= 1.5"), {}, False),
+        (UNIT, "0.499", where("x >= 1.2"), {}, False),
+        (where("x^2 <= 1"), "1", where("x >= 1.5"), {}, True),
+        (where("x^2 < 1"), "1", where("x >= 1.5"), {}, False),
+        (where("x^2 < 1"), "0.9", where("x >= 1.5"), {}, True),
+        (where("x^4 <= 0.5"), "0.9", where("x >= 1.5"), {"domain": "[-9, 9]"}, False),
+        (where("x <= 1"), "-9.5", where("x <= 0"), {"domain": "[-9, 9]"}, False),
+        (where("x >= 1"), "9.5", where("x >= 0"), {"domain": "[-9, 9]"}, False),
+        (UNIT, "1", where("x >= 1.9"), {"domain": "[0, 1.8]"}, False),
+        (UNIT, "1", where("x >= 1.9", "t >= 1"), {"top": CLOCK}, True),
+        (UNIT, "1", where("x >= 1.9", "t > 1"), {"top": CLOCK}, False),
+        (UNIT, "1", where("x >= 1.9", "x <= 1.8"), {"more": "[[unsafe]]\n" + FAR}, False),
+        (UNIT, "1", "zonotope = { center = [9], generators = [[1]] }", {}, False),
+    ],
+)
+def test_a_run_is_confirmed_only_from_an_initial_set_through_the_domain_into_an_unsafe_set(
+    initial, start, unsafe, settings, confirmed
+):
+    assert confirms(timed({"x": "1"}, initial, unsafe, **settings), start) == confirmed
+
+
+@pytest.mark.parametrize(
+    ("noise", "limit", "confirmed"),
+    [(0.5, 0.4, True), (0.5, 0.6, False), (5, 0.9, True), (5, 1.1, False), (-5, 0.9, True), (-5, 1.1, False)],
+)
+def test_a_confirmed_runs_disturbance_is_in_its_range(noise, limit, confirmed):
+    problem = timed({"x": "w"}, ZERO, where(f"abs(x) >= {limit}"), more=NOISE)
+    assert confirms(problem, "0", [Fraction(noise)]) == confirmed
+
+
+def test_a_confirmed_run_stops_at_the_time_that_it_is_given():
+    problem = timed({"x": "1"}, ZERO, box(x=(0.29, 0.31)))
+    assert confirms(problem, "0", stop="0.3") and not confirms(problem, "0")
