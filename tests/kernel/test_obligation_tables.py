@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from dataclasses import replace
 
 import pytest
 
@@ -325,7 +326,18 @@ def test_a_proof_uses_an_alternative_only_if_it_lacks_the_obligation_itself():
     assert used("flow, tangent", "flow, other", "unsafe[1]") == ["unsafe[1]", "flow, tangent"]
     assert used("flow, tangent", "flow", "boundary[x low]") == ["flow", "boundary[x low]"]
     assert used("flow, other") == []
-    assert not pickle.loads(pickle.dumps(named(made, "flow"))).alternatives()
+    copy = pickle.loads(pickle.dumps(made))
+    assert copy.proved_by(["flow, tangent"])[0] is copy.alternatives(named(copy, "flow"))[-1]
+
+
+def test_a_mode_that_is_named_like_a_jump_lends_it_no_alternative():
+    more = '[modes."jump 1"]\n[[jumps]]\nfrom = "jump 1"\nto = "jump 1"\nreset = { x = "x - 5" }'
+    made = typed(plane(more=more), "x")
+    face, landing = named(made, 'boundary[x low, "jump 1"]'), named(made, "boundary[x low, jump 1]")
+    renamed = replace(landing, name=face.name)
+    assert made.alternative(face, f"{face.name}, lipschitz") and not made.alternative(
+        renamed, f"{face.name}, lipschitz"
+    )
 
 
 def test_unless_told_otherwise_nothing_more_is_demanded_and_no_controller_is_written():

@@ -52,9 +52,8 @@ def met(audit: Audit, obligation: Obligation) -> Obligation | None:
     """The obligation, or else an alternative to it, that has no open cell."""
     if audit.holds([obligation]):
         return obligation
-    if not any(name.startswith(f"{obligation.name}, ") for name in audit.closed):
-        return None
-    return next((other for other in audit.claim.alternatives(obligation) if audit.holds([other])), None)
+    others = (audit.claim.alternative(obligation, name) for name in audit.closed)
+    return next((other for other in others if other and audit.holds([other])), None)
 
 
 def _closed(audit: Audit, obligations: Iterable[Obligation]) -> list[Obligation] | None:

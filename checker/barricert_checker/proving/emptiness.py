@@ -32,7 +32,7 @@ def point_of(b: Builder, space: Space, deadline: float) -> list[float] | None:
 
 def plainly_empty(b: Builder, space: Space) -> bool:
     """Whether one enclosure of the whole box shows that a constraint fails."""
-    encloser = Encloser(b.nodes, Grid(64))
+    encloser = Encloser(b.nodes, Grid(128))
     cell = root_cell(encloser, space.bounds)
     for node in space.inequalities + space.equalities:
         try:

@@ -13,6 +13,7 @@ from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
 from barricert_checker.kernel.claims.claim import Claim
 from barricert_checker.kernel.claims.inputs import RANGE, free_inputs
 from barricert_checker.kernel.claims.obligation import Obligation
+from barricert_checker.kernel.claims.sets import at, switches
 from barricert_checker.kernel.witness import Point, confirm
 from barricert_checker.proving.failures import Refuted
 from barricert_checker.proving.wording import demand, exact
@@ -81,6 +82,8 @@ def _counterexample(claim: Claim, obligation: Obligation, ends: tuple[Point, Poi
 def _values(claim: Claim, nodes: Sequence[int], point: Sequence[int]) -> list[float]:
     """Of nodes at a point of constants. One that is zero but for the grid's rounding is zero."""
     encloser = Encloser(claim.graph, Grid(_BITS))
+    if any(switches(claim.builder, node) for node in nodes):  # the builder gives a switch its own value at zero
+        nodes = at(claim.builder, nodes, point)
     try:
         cell = tuple(form.interval for form in encloser.enclose(tuple(point)))
         found = [form.interval for form in encloser.enclose(tuple(nodes), cell)]

@@ -28,7 +28,10 @@ def screen(problem: Problem) -> tuple[str, ...]:
                 f"{invariant.place}: this mode's invariant is empty within the domain, so no run can be in it. "
                 "Check its bounds, or widen the domain"
             )
-    warnings = [*_screen_sets(b, problem, deadline), *[overhang.warning for overhang in overhangs(problem)]]
+    warnings = [
+        *_screen_sets(b, problem, deadline),
+        *filter(None, [overhang.warning for overhang in overhangs(problem)]),
+    ]
     if None not in problem.domain and any(b.partial[flow] for mode in problem.modes for flow in mode.flow):
         from barricert_checker.simulation.leaks import undefined_flow
 

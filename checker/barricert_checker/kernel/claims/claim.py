@@ -71,12 +71,13 @@ class Claim:
         if len(b.nodes) != len(problem.graph):
             raise ValueError("the problem's graph repeats a node, so its positions would shift")
         self.graph = b.nodes
-        self.time = discrete if problem.discrete else continuous
+        self.time = discrete.DISCRETE if problem.discrete else continuous.CONTINUOUS
         self.descent = descent if descent and goals.is_descent(descent, self.time.STEPS) else None
         self.stages = tuple(self._stages())
         self.barriers = tuple(stage.barrier for stage in self.stages)
         self.barrier = self.barriers[0]
-        self._alternatives: dict[str, tuple[Obligation, ...]] = {}
+        self._built: dict[tuple[object, str], Obligation] = {}  # the alternatives, by their maker and their name
+        self._complete: dict[object, tuple[Obligation, ...]] = {}
         levels = {*self.barriers, *[stage.height for stage in self.stages], *problem.domain_inequalities}
         if not self.time.STEPS and any(switches(b, level) for level in levels):
             raise InputError(
@@ -131,9 +132,20 @@ class Claim:
 
     def alternatives(self, obligation: Obligation) -> tuple[Obligation, ...]:
         """Any one of these may be shown in place of the obligation."""
-        if obligation.name not in self._alternatives:
-            self._alternatives[obligation.name] = tuple(obligation.alternatives())
-        return self._alternatives[obligation.name]
+        if obligation.alternatives not in self._complete:
+            self._complete[obligation.alternatives] = tuple(self._each_alternative(obligation))
+        return self._complete[obligation.alternatives]
+
+    def alternative(self, obligation: Obligation, name: str) -> Obligation | None:
+        """The one of this name. Those after it are not built, as some take seconds."""
+        if not name.startswith(f"{obligation.name}, "):
+            return None
+        known = self._built.get((obligation.alternatives, name))
+        return known or next((other for other in self._each_alternative(obligation) if other.name == name), None)
+
+    def _each_alternative(self, obligation: Obligation) -> Iterator[Obligation]:
+        maker = obligation.alternatives
+        return (self._built.setdefault((maker, other.name), other) for other in maker())
 
     def proved_by(self, names: Collection[str]) -> list[Obligation]:
         """The obligations, and alternatives to them, for which a proof has trees with these names."""
@@ -143,9 +155,8 @@ class Claim:
 
     def stated(self, obligation: Obligation, names: Collection[str]) -> Obligation:
         """The obligation, or if only an alternative to it has one of these names, that."""
-        if obligation.name in names or not any(name.startswith(f"{obligation.name}, ") for name in names):
-            return obligation
-        return next((other for other in self.alternatives(obligation) if other.name in names), obligation)
+        others = () if obligation.name in names else (self.alternative(obligation, name) for name in names)
+        return next(filter(None, others), obligation)
 
     def _stages(self) -> Iterator[Stage]:
         problem, network, b = self.problem, self.network, self.builder

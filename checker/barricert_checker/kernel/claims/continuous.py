@@ -8,16 +8,10 @@ from barricert_checker.kernel.claims import edges, monotone
 from barricert_checker.kernel.claims.gradient import gradient
 from barricert_checker.kernel.claims.obligation import Condition, Obligation, Wish, oblige
 from barricert_checker.kernel.claims.sets import Bounds, Space, conditions, limits, multiple
-from barricert_checker.kernel.claims.stage import Face, Stage
+from barricert_checker.kernel.claims.stage import Face, Stage, Time
 
 FLOW = Condition("flow", Wish.INWARD, "dB/dt < 0 where B = 0", "dB/dt")
 INWARD = Condition("boundary", Wish.ABOVE, "the flow points inward where B <= 0", "outward speed")
-STEPS = False  # whether time is counted in steps
-
-
-def moves(stage: Stage, space: Space) -> Space:
-    """The part of a space from which a run can move on."""
-    return space
 
 
 def change(stage: Stage, node: int) -> int:
@@ -69,3 +63,10 @@ def _fenced(stage: Stage, face: Face) -> bool:
         ends = [own.high if sign > 0 else own.low for own in limits(b, invariant)[index]]
         fences += [b.affine([(sign, b.input(index)), (-sign, end)]) for end in ends]
     return any(multiple(b, face.level, g) for g in fences)
+
+
+def _anywhere(stage: Stage, space: Space) -> Space:
+    return space
+
+
+CONTINUOUS = Time(False, _anywhere, change, flow, boundary)

@@ -4,15 +4,14 @@ from collections.abc import Iterator
 
 from barricert_checker.kernel.claims.obligation import Condition, Obligation, Wish
 from barricert_checker.kernel.claims.sets import Space, inside
-from barricert_checker.kernel.claims.stage import Stage
+from barricert_checker.kernel.claims.stage import Stage, Time
 
 STEP = Condition("flow", Wish.INWARD, "B <= 0 again after a step from B <= 0", "B after the step")
 STAYS = Condition("boundary", Wish.ABOVE, "a step from B <= 0 stays in the domain", "overshoot")
-STEPS = True
 
 
 def moves(stage: Stage, space: Space) -> Space:
-    """The part of a space from which a run can move on: its step must end in the invariant."""
+    """A step must end in the invariant."""
     return inside(stage.b, space, stage.invariant, stage.flow)
 
 
@@ -33,3 +32,6 @@ def boundary(stage: Stage) -> Iterator[Obligation]:
         else:
             overshoot = stage.at(face.level, stage.flow)
         yield stage.oblige(stage.name("boundary", face.label), STAYS, space, overshoot)
+
+
+DISCRETE = Time(True, moves, change, flow, boundary)

@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import astuple, replace
 from fractions import Fraction
 from functools import reduce
-from types import ModuleType
 
 from barricert_checker.kernel.arithmetic.enclosure import Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid
 from barricert_checker.kernel.claims.modes import jumps
 from barricert_checker.kernel.claims.obligation import Condition, Obligation, Wish
 from barricert_checker.kernel.claims.sets import Space, at_most, conditions, given
-from barricert_checker.kernel.claims.stage import Stage
+from barricert_checker.kernel.claims.stage import Stage, Time
 from barricert_formats.model.builder import HALF, Builder
 from barricert_formats.model.problem import Problem, Region
 from barricert_formats.model.proof import Descent
@@ -53,7 +52,7 @@ def is_descent(descent: Descent, steps: bool) -> bool:
 
 
 def progress(
-    stages: Sequence[Stage], time: ModuleType, descent: Descent, starts: Sequence[tuple[str, Stage, Space]]
+    stages: Sequence[Stage], time: Time, descent: Descent, starts: Sequence[tuple[str, Stage, Space]]
 ) -> Iterator[Obligation]:
     b, problem = stages[0].b, stages[0].problem
     top, floor, speed, decay = map(Fraction, astuple(descent))

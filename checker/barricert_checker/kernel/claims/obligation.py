@@ -50,10 +50,6 @@ class Obligation(Space):
     # Other obligations, any one of which may be shown in place of this one.
     alternatives: Callable[[], Iterable["Obligation"]] = field(default=tuple, compare=False, repr=False)
 
-    def __getstate__(self) -> dict[str, object]:
-        """A worker needs no alternatives."""
-        return vars(self) | {"alternatives": tuple}
-
 
 def oblige(
     b: Builder, name: str, condition: Condition, space: Space, goal: int, strict: bool, defined: tuple[int, ...] = ()

@@ -1,6 +1,8 @@
 """One mode of a problem, with its networks: what each kind of claim builds its obligations from."""
 
-from collections.abc import Iterator, Sequence
+import json
+import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -43,8 +45,9 @@ class Stage:
         return given(self.moving, self.barrier)
 
     def name(self, kind: str, *labels: str) -> str:
-        """Such as flow, unsafe[2] or boundary[x low, heating]."""
-        inner = ", ".join(filter(None, [*labels, self.problem.modes[self.mode].name]))
+        """Such as flow, unsafe[2] or boundary[x low, heating]. A mode that is not one word is quoted, to be no label."""
+        mode = self.problem.modes[self.mode].name
+        inner = ", ".join(filter(None, [*labels, mode if re.fullmatch(r"[\w-]*", mode) else json.dumps(mode)]))
         return f"{kind}[{inner}]" if inner else kind
 
     def at(self, node: int, point: Sequence[int]) -> int:
@@ -63,3 +66,14 @@ class Stage:
                 yield Face(f"{state} {side}", b.affine([(sign, b.input(index)), (-sign, end)]), (index, sign, end))
         for index, g in enumerate(self.problem.domain_inequalities, 1):
             yield Face(f"where {index}", g)
+
+
+@dataclass(frozen=True)
+class Time:
+    """A kind of time, as all that the other claims need to know of it."""
+
+    STEPS: bool  # whether it is counted in steps
+    moves: Callable[[Stage, Space], Space]  # the part of a space from which a run can move on
+    change: Callable[[Stage, int], int]  # of a node, in a unit of time
+    flow: Callable[[Stage], Obligation]  # that B stays at most zero
+    boundary: Callable[[Stage], Iterator[Obligation]]  # that a run stays in the domain
