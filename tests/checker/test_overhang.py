@@ -48,3 +48,9 @@ def test_a_set_that_ends_outside_the_domain_is_not_proved_for_all_time(condition
 def test_a_set_that_is_open_ended_or_in_doubt_has_a_remark(condition):
     result = decided(condition)
     assert result.proved and "only the part" in result.remarks[0]
+
+
+def test_an_overhang_is_seen_in_a_domain_that_limits_only_some_states():
+    sets = 'where = ["0 <= x <= 3", "0 <= y <= 1"]', 'where = ["y >= 9"]'
+    result = decide(problem({"x": "-x", "y": "-y"}, *sets, domain="x = [-2, 2]", top="horizon = 1"), None).result
+    assert result.verdict == "unknown" and "overhangs" in result.reason

@@ -79,13 +79,11 @@ def _overhang(b: Builder, problem: Problem, region: Region, deadline: float) -> 
     named = inputs_of(b, region.inequalities + region.equalities)
     limited = {i for i, own in enumerate(limits(b, region)) if own or region.zonotope}
     loose = sorted(i for i in named - limited if i < len(problem.states) and problem.domain[i])
-    if None in problem.domain:
-        return Overhang(region, "in the domain", Reach.PERHAPS) if loose else None
     extents = _extents(b, region) if loose else {}
-    cuts = {}
+    cuts, ranges = {}, _ranges(b, problem)
     for index, sign in product(loose, (-1, 1)):
         if reach := _beyond_side(b, problem, region, index, sign, extents.get(index), deadline):
-            end = problem.box[index].high if sign > 0 else problem.box[index].low
+            end = ranges[index].high if sign > 0 else ranges[index].low
             cuts[f"{problem.states[index]} {'<=' if sign > 0 else '>='} {exact(b.nodes, end)}"] = reach
     if sure := [text for text, reach in cuts.items() if reach > Reach.PERHAPS]:
         shown = " and ".join(sure[:4]) + " and so on" * (len(sure) > 4 or len(sure) < len(cuts))
@@ -94,31 +92,37 @@ def _overhang(b: Builder, problem: Problem, region: Region, deadline: float) -> 
     space = region_space(b, replace(problem, domain_inequalities=()), region)
     for g, moved in zip(problem.domain_inequalities, at(b, problem.domain_inequalities, space.states)):
         whole = bool(limited) or inputs_of(b, [g]) <= named
-        reaches += filter(None, [_beyond_where(b, space, moved, whole, deadline)])
+        bounded = all(ends.lows for ends in space.bounds)
+        reaches += filter(None, [_beyond_where(b, space, moved, whole, deadline) if bounded else Reach.PERHAPS])
     return Overhang(region, "in the domain", max(reaches)) if reaches else None
 
 
 def _beyond_side(
     b: Builder, problem: Problem, region: Region, index: int, sign: int, extent: Extent | None, deadline: float
 ) -> Reach | None:
-    ends = problem.box[index]
+    ranges = _ranges(b, problem)
+    ends = ranges[index]
     low, high = approximate(b.nodes, [ends.low, ends.high])
     if extent and (extent[1] - high if sign > 0 else low - extent[0]) <= _SLIVER * (high - low):
         return None
 
     def beyond(start: Fraction | int, stop: Fraction | int, widening: int) -> Space:
         """The set's part between so many widths beyond the side, with the other states' ranges so many wider."""
-        box = [_stretched(b, own, -widening, 1 + widening) for own in problem.box[: len(problem.states)]]
+        box = [_stretched(b, own, -widening, 1 + widening) for own in ranges[: len(problem.states)]]
         box[index] = _stretched(b, ends, *((1 + start, 1 + stop) if sign > 0 else (-stop, -start)))
-        domain = (*box, *problem.box[len(box) :])
+        domain = (*box, *ranges[len(box) :])
         return region_space(b, replace(problem, domain=domain, domain_inequalities=()), region)
 
     if plainly_empty(b, beyond(_SLIVER, _FAR**3, _FAR**4)):
         return None
-    if monotonic() < deadline and _is_polytope(b, region) and is_empty(b, beyond(_SLIVER, 1, 1), deadline):
-        # A convex set with a point in the domain can leave it only through some side, and is seen there.
-        if point_of(b, region_space(b, problem, region), deadline):
-            return None
+    # A convex set with a point in the domain can leave it only through some side, and is seen there.
+    convex = None not in problem.domain and _is_polytope(b, region) and monotonic() < deadline
+    if (
+        convex
+        and is_empty(b, beyond(_SLIVER, 1, 1), deadline)
+        and point_of(b, region_space(b, problem, region), deadline)
+    ):
+        return None
     for stop, widening in ((1, 0), (8, 8), (1000, 1000)):
         if monotonic() < deadline and point_of(b, beyond(_SLIVER, stop, widening), deadline):
             far = beyond(_FAR, 2 * _FAR, 100 * _FAR)
@@ -165,6 +169,11 @@ def _extents(b: Builder, region: Region) -> dict[int, Extent]:
                 old = found.get(index, (low, high))
                 found[index] = max(low, old[0]), min(high, old[1])
     return found
+
+
+def _ranges(b: Builder, problem: Problem) -> list[Range]:
+    """A state with no range gets one to be stretched."""
+    return [ends or Range(b.constant(-1), b.constant(1)) for ends in problem.domain]
 
 
 def _stretched(b: Builder, ends: Range, low: Fraction | int, high: Fraction | int) -> Range:

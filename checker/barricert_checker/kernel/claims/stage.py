@@ -45,7 +45,7 @@ class Stage:
         return given(self.moving, self.barrier)
 
     def name(self, kind: str, *labels: str) -> str:
-        """Such as flow, unsafe[2] or boundary[x low, heating]. A mode that is not one word is quoted, to be no label."""
+        """Such as flow, unsafe[2] or boundary[x low, heating]. A mode of several words is quoted, to be no label."""
         mode = self.problem.modes[self.mode].name
         inner = ", ".join(filter(None, [*labels, mode if re.fullmatch(r"[\w-]*", mode) else json.dumps(mode)]))
         return f"{kind}[{inner}]" if inner else kind
