@@ -6,6 +6,7 @@ from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import replace
 from pathlib import Path
 
+from barricert_checker.kernel.claims.claim import demanded_scope
 from barricert_checker.proving import decide
 from barricert_checker.result import Result, covers
 from barricert_checker.settings import Settings
@@ -37,6 +38,8 @@ def audit(
     problem, deadline = certificate.problem, time.monotonic() + settings.time_limit
     flaw = _flaw(certificate)
     notes = [*certificate.warnings, *problem.warnings]
+    if settings.all_time and not covers(scope := demanded_scope(problem, True), "all-time"):
+        notes.append(f"--all-time does not apply here, as the problem itself sets the scope {scope}")
     if flaw and settings.replay_only:
         reason = f"{flaw}. Leave out --replay-only to search for a proof"
         return Result(problem=problem.name, verdict="unknown", reason=reason, warnings=tuple(notes)), None

@@ -86,7 +86,9 @@ def decide(
     else:
         decision = _unknown(problem, _overhanging(scope))
     result = decision.result
-    remarks = [overhang.remark for overhang in overhangs(problem)] if result.proved else []
+    remarks = (
+        [overhang.remark for overhang in overhangs(problem)] if result.proved and claim else []
+    )  # a tube's kernel says so
     if result.time_bound is not None and (problem.jumps or any(mode.invariant for mode in problem.modes)):
         remarks.append(_BLOCKED)
     result = replace(result, warnings=(*warnings, *result.warnings), remarks=(*result.remarks, *remarks))
