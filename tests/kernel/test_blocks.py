@@ -39,6 +39,16 @@ def test_a_matrix_product_is_exact_at_the_largest_sizes(sources):
     assert blocks.weigh(weights, x).tolist() == ((weights.astype(object) @ x.astype(object)) >> bits).tolist()
 
 
+def test_the_lower_limbs_of_a_row_sum_to_at_most_22_bits_and_are_no_shorter_than_need_be():
+    assert [blocks.limb(sources) for sources in (1, 128, 129, 256, 257, 1 << 16)] == [15, 15, 14, 14, 13, 6]
+
+
+def test_a_negative_number_counts_with_its_size():
+    assert blocks.bit_lengths(np.array([[-8, 1], [3, -1]])).tolist() == [4, 2]
+    form = np.array([[[-(2**39)], [2**39], [0], [-(2**40)], [0]]])
+    assert blocks.rounded(form, 0).tolist() == [11]
+
+
 def test_a_shift_is_a_floor_however_far_it_goes():
     for x in (0, 1, -1, 5, -5, 2**62 + 1, -(2**62) - 1):
         for bits in (0, 1, 62, 63, 64, 10**6, *[-1, -59] * (abs(x) < 8)):
@@ -86,7 +96,7 @@ def test_a_product_is_that_of_the_scalar_kernel_before_rounding(order, square, m
         assert exact.carried[row, cell] == abs(gains[0]) * left.error + abs(gains[1]) * right.error
 
 
-@pytest.mark.parametrize(("count", "shared"), [(1, False), (3, False), (1, True), (5, True), (140, True)])
+@pytest.mark.parametrize(("count", "shared"), [(1, False), (3, False), (1, True), (5, True), (128, True)])
 @pytest.mark.parametrize("spread", [0, 8, 300])
 def test_a_sum_holds_every_value_with_huge_and_tiny_weights_and_little_more(count, shared, spread):
     chance, rows = random.Random(count + spread), 1 if count > 5 else 8
@@ -108,7 +118,7 @@ def test_a_sum_holds_every_value_with_huge_and_tiny_weights_and_little_more(coun
         terms = [sum(w * source[k] for w, source in zip(weights, sources)) for k in (0, 1)]
         error = sum(abs(w) * source[ERROR] for w, source in zip(weights, sources))
         low, high = (sum(pick(w * s[LOW], w * s[HIGH]) for w, s in zip(weights, sources)) for pick in (min, max))
-        little = (count + 1) * 2 ** (33 - lost)
+        little = (count + 2) * 2 ** (33 - lost)
         assert 0 <= found[ERROR] - error - abs(found[0] - terms[0]) - abs(found[1] - terms[1]) < little
         assert all(0 <= gap < little + sum(map(abs, weights[:-1])) for gap in (low - found[LOW], found[HIGH] - high))
         gains = [Fraction(gain, 2**lost) for gain in exact.gains[0][row].tolist()]

@@ -111,7 +111,7 @@ def combine(mantissas: np.ndarray, exponents: np.ndarray, x: np.ndarray, units: 
         signed, sizes = weigh(weights, signed), weigh(abs(weights), sizes)
     else:
         signed, sizes = np.einsum("nk,nkmc->nmc", weights, signed), np.einsum("nk,nkmc->nmc", abs(weights), sizes)
-    slack = ((count + 1) << BITS + 1 - lost) + x.shape[-2]  # with a unit for each floor of `weigh`
+    slack = (count + 2) << BITS + 1 - lost  # for the weights, the offset, and all the floors of `weigh`
     middle, radius = signed[:, -1] + offsets, sizes[:, 1] + slack
     block = _block(signed[:, :-1], sizes[:, 0] + slack, middle - radius, middle + radius)
     block[:, 0] += offsets
