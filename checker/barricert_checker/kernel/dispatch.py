@@ -4,6 +4,7 @@ import pickle
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain, islice
 from time import monotonic
@@ -34,8 +35,8 @@ def bound_leaves(
                     break
     if executor is None or not spread:
         return
-    encloser = bounder.encloser
-    rule = pickle.dumps((encloser.graph, encloser.grid, bounder.obligation, bounder.arithmetic))
+    encloser, obligation = bounder.encloser, replace(bounder.obligation, alternatives=tuple)
+    rule = pickle.dumps((encloser.graph, encloser.grid, obligation, bounder.arithmetic))
     sent: deque[tuple[list[Job], Future[list[Answer]]]] = deque()
     while (batch := list(islice(jobs, size))) or sent:
         seconds = min(encloser.deadline - monotonic(), 1e6)

@@ -104,7 +104,7 @@ class Task(Shape):
         if self.executor is None or self.work < _LONG_WORK or len(low) < 2 * size:
             return self._judge(low, high, mode)
         light, share = copy(self), size * -(-len(low) // (size * workers))
-        light.graph = ()
+        light.graph, light.obligation = (), replace(self.obligation, alternatives=tuple)
         vars(light).pop("without_goal", None)
         starts = range(0, len(low), share)
         sent = [self.executor.submit(light._judge, low[i : i + share], high[i : i + share], mode) for i in starts]
