@@ -93,7 +93,7 @@ def _barrier(
 
     slopes = weights[:-1] / system.radius
     short, scale = rounded(np.append(weights[-1] - slopes @ shift, slopes), np.append(0, system.radius), fits)
-    return formula(system, b, b.affine(zip(short, monomials(b, total_degree(n, 1), center))), model.name), scale
+    return formula(system, b, [b.affine(zip(short, monomials(b, total_degree(n, 1), center)))], model.name), scale
 
 
 def _lambdas(block: _Block, found: np.ndarray) -> tuple[float, ...]:

@@ -84,6 +84,8 @@ class Stored:
 class Attempt(ABC):
     """Work is counted in nominal seconds, from the sizes of the arrays. Unlike time, it is the same in every run."""
 
+    most_work = inf  # that a proposal of this kind can be worth, however much time there is
+
     def __init__(self, system: System, all_time: bool) -> None:
         self.system, self.all_time = system, all_time
         self.alive = True
@@ -127,8 +129,8 @@ class Attempt(ABC):
 
     @property
     def forecast(self) -> float:
-        """The work that its proposal is expected to take, or infinity if that is not known."""
-        return self._tried[1].forecast if self._tried else inf
+        """The work that its proposal is expected still to take, or infinity if that is not known."""
+        return self._tried[1].forecast - self._tried[1].work if self._tried else inf
 
     @property
     def solved(self) -> bool:
@@ -173,7 +175,8 @@ class Attempt(ABC):
         self._conclude(candidate, trial)
 
     def _conclude(self, candidate: Candidate, trial: Trial) -> None:
-        hopeless = trial.kernel_work > self.patience or self.patience < trial.forecast < inf
+        most = min(self.patience, self.most_work)
+        hopeless = trial.kernel_work > most or most < trial.forecast < inf
         if not (trial.done or trial.violations or hopeless):
             return
         if self.best is None or trial.loss <= self.best.loss:

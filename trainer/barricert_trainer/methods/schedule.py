@@ -22,7 +22,7 @@ _FIRST_TURN, _GROWTH, _LONGEST_TURN = 0.06, 1.5, 2.0  # nominal seconds for each
 _PLACES = ((2, 2), (6, 8))  # attempts at once: at first, and the sweeps that add one. The lesser of the two counts
 _PATIENCE = 1.5  # time limits: the most nominal work that one proposal may be forecast to take
 _QUIET_TURNS = 2  # most problems are proved by then, before the caller spends time on other searches
-_LEAD = 6  # turns at once, for the proposal with least work ahead
+_LEAD, _LAG = 6, 0.1  # turns at once, for the proposal with least work ahead and for those with more
 _WORTH_SENDING = 0.25  # a shorter turn stays in this process
 
 
@@ -76,7 +76,7 @@ def _take_turns(queue: deque[Attempt], turn: float, deadline: float, executor: E
     """
     leader = min(queue, key=lambda attempt: (attempt.forecast, not attempt.promising))
     lead = _LEAD if leader.forecast < inf else _LEAD / 2 if leader.promising else 1
-    turns = [turn * (lead if attempt is leader else 1) for attempt in queue]
+    turns = [turn * (lead if attempt is leader else _LAG if attempt.forecast < inf else 1) for attempt in queue]
     if executor is None or len(queue) < 2:
         for turn in turns:
             yield queue.popleft().run(turn, deadline - monotonic())

@@ -12,6 +12,7 @@ from barricert_checker.kernel.claims.obligation import Condition, Obligation
 from barricert_checker.search.branching import Branching, Cells
 from barricert_checker.search.hunting import hunt
 from barricert_checker.search.layers import compile_graph
+from barricert_checker.search.shape import Mode
 from barricert_checker.search.task import Task
 from barricert_formats.model.problem import Problem
 from barricert_formats.model.proof import Descent, Tree
@@ -19,7 +20,7 @@ from barricert_formats.onnx import parse_network
 
 _FIRST_HUNT, _FIRST_FORECAST = 32, 250  # cells
 _ALTERNATIVE_CELLS = 400  # the most that a rule for ties may take before the next is tried
-_TIE = 1e4  # times the rounding of a bound: a goal so near to zero is taken for zero
+_TIE = 100  # times the rounding of a bound: a goal so near to zero is taken for zero
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,8 @@ class Trial:
 
     def _hunt(self, part: _Part, cells: Cells) -> None:
         task, n = part.search.task, len(self._problem.coordinates)
-        obligation, noise = task.obligation, _TIE * float(cells.noise.max())
+        whole = task.judge(task.low[None], task.high[None], Mode())  # whose terms have not cancelled yet
+        obligation, noise = task.obligation, _TIE * float(max(cells.noise.max(), whole.noise.max()))
         points, goals = hunt(task, cells, 12 + 2 * n, steps=8 + min(n, 12))
         broken = bool((goals > noise).any())
         if part.tie:

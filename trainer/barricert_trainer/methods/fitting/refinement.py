@@ -130,10 +130,10 @@ class Refinement(Attempt):
 
     def _proposal(self) -> Proposal:
         model, sampler, fitter = self._model, self._sampler, self._fit
-        if isinstance(model, Perceptron | Focused) or model.size > MOST_TERMS or sampler.sites.width > 1:
+        if isinstance(model, Perceptron | Focused) or len(fitter.weights) > MOST_TERMS:
             return self.network
         self.work += 2e-3
-        return shortened(model, fitter.weights, sampler, fitter.samples, self._slacks[0])
+        return shortened(self.network, sampler, fitter.samples, self._slacks[0])
 
     def _samples(self, found: Violations) -> list[Samples]:
         sampler, wish = self._sampler, found.condition.wish

@@ -84,7 +84,7 @@ class Boxes(Attempt):
             weight = (2 * end - 1) * decimal(1 / radius, 1)
             sides.append(b.scale(weight, b.input(state), -weight * short))
         barrier = reduce(b.maximum, sides) if sides else b.constant(-1)
-        return formula(system, b, barrier, f"{len(system.center)}-{len(sides)}-1 box")
+        return formula(system, b, [barrier], f"{len(system.center)}-{len(sides)}-1 box")
 
 
 def _holds(box: np.ndarray, points: np.ndarray) -> bool:
