@@ -162,10 +162,13 @@ def test_limited_epochs_end_the_training(tmp_path):
     assert (report["verdict"], report["training"]["steps"]) == ("unknown", 1)
 
 
-def test_two_jobs_find_the_same_barrier_as_one(tmp_path):
+def test_two_jobs_find_the_same_barrier_as_one(tmp_path, monkeypatch):
+    monkeypatch.setattr("barricert_trainer.methods.schedule._WORTH_SENDING", 0)
+    monkeypatch.setattr("barricert_trainer.methods.schedule._FIRST_TURN", 0.01)
+    monkeypatch.setattr("barricert_trainer.methods.portfolio._HEAD_START", 0)
     found = []
     for jobs in (1, 2):
-        train(tmp_path, BENCHMARKS / "published/keymaera-dai-ex2.toml", "--jobs", jobs)
+        train(tmp_path, BENCHMARKS / "everyday/sir.toml", "--jobs", jobs)
         found.append(contents(tmp_path / "out"))
     assert found[0] == found[1]
     assert "proof.json" in found[0]
