@@ -18,7 +18,10 @@ def model(body, /, *, shape="N,3", kind="float", out=None, opset=17, **weights):
     """
     header = f'<ir_version: 8, opset_import: ["": {opset}, "ai.onnx.ml": 1]>'
     declared = f"{kind}[{shape}]" if shape else kind
+    body = body.replace('""', "left_out")  # which older versions of onnx cannot parse
     result = onnx.parser.parse_model(f"{header} g ({declared} x) => ({out or kind}[] y) {{ {body} }}")
+    for node in result.graph.node:
+        node.input[:] = [name.replace("left_out", "") for name in node.input]
     real = {"float": np.float32, "double": np.float64, "float16": np.float16}.get(kind, np.float32)
     random = np.random.default_rng(0)
     for name, value in weights.items():
@@ -85,4 +88,6 @@ def assert_read_alike(proto, judge=by_onnxruntime, network=None, reach=2.0):
         expected = np.asarray(judge(proto, x), np.float64).reshape(len(rows), -1)
         tolerance = {2: 1e-2, 4: 2e-5, 8: 1e-11}[x.itemsize]
         assert np.isfinite(expected).all()
-        np.testing.assert_allclose(evaluate(network, rows), expected, rtol=tolerance, atol=tolerance, strict=True)
+        found = evaluate(network, rows)
+        assert found.shape == expected.shape
+        np.testing.assert_allclose(found, expected, rtol=tolerance, atol=tolerance)

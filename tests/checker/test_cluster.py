@@ -14,8 +14,10 @@ from barricert_checker.workers import cluster as clusters
 from barricert_formats.errors import InputError
 from running import DECAY, GROWTH, ROOT, run, write_certificate, write_claim
 
+# The flow takes many leaves, so that there are some to send.
+WAVY = DECAY.replace("-rate*y", "-y + 0.9*sin(9*x)")
 # False only about (1, 0), which the last of the leaves cover.
-LEAKY = DECAY.replace("-rate*x", "-x + 20*max(0, x - 0.9)")
+LEAKY = WAVY.replace("-rate*x", "-x + 20*max(0, x - 0.9)")
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +49,7 @@ def sent(monkeypatch):
         return submit(self, function, *arguments)
 
     monkeypatch.setattr(workers, "_BATCH_SECONDS", -1)
+    monkeypatch.setattr(workers, "_CHUNK", 1)
     monkeypatch.setattr(clusters.Cluster, "submit", counting)
     return functions
 
@@ -58,7 +61,7 @@ def answer(*words):
 
 
 def test_verdicts_on_the_cluster_equal_the_local_ones(cluster, sent, tmp_path):
-    shutil.copytree(write_certificate(tmp_path / "true"), tmp_path / "twin")
+    shutil.copytree(write_certificate(tmp_path / "true", WAVY), tmp_path / "twin")
     write_claim(tmp_path / "false", GROWTH)
     write_claim(tmp_path / "broken", "states =")
     for words in (["check", tmp_path / "true"], ["gate", tmp_path, "--jobs", 1]):
@@ -70,9 +73,9 @@ def test_verdicts_on_the_cluster_equal_the_local_ones(cluster, sent, tmp_path):
     assert run("check", tmp_path / "out").code == 0
 
 
-@pytest.mark.parametrize(("text", "right"), [(DECAY, "proved"), (LEAKY, "refuted")], ids=["true", "false"])
+@pytest.mark.parametrize(("text", "right"), [(WAVY, "proved"), (LEAKY, "refuted")], ids=["true", "false"])
 def test_killing_a_worker_gives_the_right_verdict_or_unknown(cluster, sent, monkeypatch, tmp_path, text, right):
-    folder = write_claim(write_certificate(tmp_path), text)
+    folder = write_claim(write_certificate(tmp_path, WAVY), text)
     cluster.wait_for_workers(2, timeout=60)
     victim, submit = cluster.workers[0].pid, clusters.Cluster.submit
 
@@ -103,8 +106,9 @@ def test_lost_leaves_are_never_counted_as_checked(monkeypatch, tmp_path):
         return future
 
     for name in ("a", "b"):
-        write_certificate(tmp_path / name)
+        write_certificate(tmp_path / name, WAVY)
     monkeypatch.setattr(workers, "_BATCH_SECONDS", -1)
+    monkeypatch.setattr(workers, "_CHUNK", 1)
     monkeypatch.setattr("barricert_checker.workers.pool.Pool.submit", lose)
     assert run("check", tmp_path / "a", "--jobs", 2, "--replay-only").code == 3
     assert answer("gate", tmp_path, "--jobs", 2) == (1, [("unknown", None, 0)] * 2)

@@ -20,7 +20,7 @@ def problem():
 
 
 def test_the_public_names_are_these():
-    functions = {"build_problem", "load_problem", "load_barrier", "train", "check"}
+    functions = {"build_problem", "import_problem", "load_problem", "load_barrier", "train", "check"}
     types = {"Problem", "Barrier", "Result", "Counterexample", "Training", "InputError", "Controller", "Escape"}
     assert set(barricert.__all__) == functions | types | {"__version__"}
 

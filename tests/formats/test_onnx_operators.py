@@ -1,6 +1,7 @@
 """Each operator means to us what it means to onnxruntime, or to onnx's reference evaluator."""
 
 import math
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -14,6 +15,8 @@ from onnx_models import assert_read_alike, evaluate, model, read
 
 @pytest.mark.parametrize("name", FORMS)
 def test_form_is_read_as_onnxruntime_runs_it(name):
+    if name in ("Swish", "ReduceSum of none") and int(version("onnxruntime").split(".")[1]) < 24:
+        pytest.skip("this onnxruntime is too old to run it")
     assert_read_alike(form(name))
 
 

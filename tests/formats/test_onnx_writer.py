@@ -36,7 +36,7 @@ def test_written_network_is_the_function_meant(activation):
     x = (states - [1, -1]) * [0.5, 0.1]
     hidden = ACTIVATIONS[activation](x @ W.T + B)
     expected = np.hstack([hidden, x + x * hidden[:, [3]] - x[:, ::-1]]) @ V.T
-    np.testing.assert_allclose(by_onnxruntime(proto, states), expected, rtol=1e-12, strict=True)
+    np.testing.assert_allclose(by_onnxruntime(proto, states), expected, rtol=1e-12)
     assert_read_alike(proto)
 
 

@@ -11,8 +11,8 @@ import pytest
 
 from barricert_checker import smt
 from barricert_checker.result import Counterexample, Result
-from barricert_checker.smt import solver
 from barricert_checker.smt.script import number
+from barricert_checker.workers import z3_process
 from barricert_formats.errors import InputError
 from onnx_models import model
 from smt_problems import DISCRETE, TINY, WIND, barrier, holds, line, linear, plane
@@ -205,8 +205,15 @@ def test_solver_that_ignores_its_own_limit_is_killed(monkeypatch):
     assert started and all(process.returncode for process in started)
 
 
+def test_a_z3_that_does_not_load_is_named_with_its_mend(monkeypatch, tmp_path):
+    (tmp_path / "z3.py").write_text("import pkg_resources_that_is_gone")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(InputError, match=r"z3 does not load .*pkg_resources.*--upgrade z3-solver"):
+        smt.cross_check(line(), barrier())
+
+
 def test_broken_query_is_a_fault_and_not_a_timeout():
-    process = solver.Solver(time.monotonic() + 60)
+    process = z3_process.Solver(time.monotonic() + 60)
     with pytest.raises(RuntimeError, match="z3 failed"):
         process.ask("(assert nonsense)", 30, 0)
     process.close()

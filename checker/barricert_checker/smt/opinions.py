@@ -8,8 +8,8 @@ from time import monotonic
 from barricert_checker.result import Result
 from barricert_checker.smt.conditions import Query, list_queries
 from barricert_checker.smt.script import OutOfTime
-from barricert_checker.smt.solver import Solver
 from barricert_checker.smt.terms import Inexpressible
+from barricert_checker.workers.z3_process import Solver
 from barricert_formats.model.graph import Network
 from barricert_formats.model.problem import Problem
 from barricert_formats.model.proof import Proof

@@ -8,6 +8,7 @@ from time import monotonic
 from typing import Any
 
 from barricert_checker.workers.pool import Pool
+from barricert_formats.errors import InputError
 
 _GRACE = 0.3  # seconds for z3 to stop by itself, which saves starting it again
 _MEGABYTES = 800
@@ -46,7 +47,10 @@ class Solver:
 
 
 def _start() -> None:
-    import z3
+    try:
+        import z3
+    except Exception as error:  # such as 4.12.1, which needs a module that setuptools no longer has
+        raise InputError(f"--z3: z3 does not load ({error}). Mend it with: pip install --upgrade z3-solver") from None
 
     z3.set_param("memory_max_size", _MEGABYTES)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # where z3 would complain of its memory
