@@ -16,7 +16,7 @@ WIDE = 0.5  # the `inner` of a ruler with no small goal at its center
 _GAP = 0.1  # between H on a set and the level 1, at full margin
 _ANGLE = 0.1  # the cosine at which the motion crosses a level or an edge, at full margin
 _PULLS = {True: 2.0, False: 8.0}  # how fast a condition on the motion eases off its level: near a rest, and with none
-_RIDING = 0.05  # the share of that which is left to a sample on the level
+_RIDING = -0.1  # the share of that for a sample on the level. Below zero, it keeps the level from moving far at once
 _LOWEST = 0.15  # the share of the ruler's quadratic that V must keep: a flat V would break each condition only a little
 _LEAN = 0.5  # V must fall faster where it is higher. That pulls it below zero wherever runs settle
 _NUDGE = 1e-6
@@ -86,7 +86,8 @@ class Conditions:
         levels = design.functions[0](self._y)
         self.root, self._within = ruler.root, levels <= 1
         (riding,) = ((kind == Kind.MOVING) & (abs(levels - 1) < ON_LEVEL) & design.rides).nonzero()
-        if len(riding):
+        self.riding = len(riding) > 0
+        if self.riding:
             tilt = _tilt(design, samples[riding], v[riding]).clip(-3 * self._above[riding], 3 * self._above[riding])
             slack = _RIDING * self._above[riding]
             self._above[riding], self._below[riding] = slack + tilt, slack - tilt

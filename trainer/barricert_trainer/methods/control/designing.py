@@ -24,7 +24,7 @@ _UNCLIPPED = 0.9  # of the way to its end, for an input that can do without: a c
 _STUCK, _MOST_STALLS = 1.2, 2  # a residual, and the easings in a row after which it shows that more would not help
 _SOUND = 0.7  # the largest residual that a new sample may have, for the design to be proposed
 _BOLDEST = 0.75  # the share of the sampled rates that the first descent claims
-_MOST_ROUNDS = 150
+_MOST_ROUNDS, _LULL = 300, 8
 
 
 class Designing(Attempt):
@@ -40,6 +40,7 @@ class Designing(Attempt):
         self._ruler = Ruler(np.zeros(n), np.linalg.cholesky(frame.shape), WIDE, frame.decay, 1.0)
         self._batch = min(40 + 20 * n + len(design.parameters), 500)
         self._samples: Samples | None = None
+        self._losses: list[float] = []
         self._rounds, self._stalls, self._worst, self._firmings, self._boldness = 0, 0, 0.0, _MOST_FIRMINGS, _BOLDEST
         plant, peaks = design.plant, design.peaks(self._ruler.root)[0]
         spare = (
@@ -60,7 +61,7 @@ class Designing(Attempt):
         samples = self._samples = self._samples or self._first_samples(deadline)
         residuals = self._fit(samples, False, deadline)
         self._rounds += 1
-        if residuals.max() > 2 * MET or self._rounds > _MOST_ROUNDS:
+        if self._stuck(residuals) or self._rounds > _MOST_ROUNDS:
             self._samples = self._prober.ridden(samples)
             self._ease(float(residuals.max()))
             return
@@ -73,6 +74,17 @@ class Designing(Attempt):
         self._samples = samples + found
         if residuals.max(initial=0) < _SOUND:
             self._offer(self._samples, deadline)
+
+    def _stuck(self, residuals: np.ndarray) -> bool:
+        """A level with samples on it moves a little in each round, so it is stuck only if rounds bring no progress."""
+        if not (self.design.rides and (self._samples.kind == Kind.MOVING).any()) or residuals.max() <= 2 * MET:
+            self._losses = []
+            return bool(residuals.max() > 2 * MET)
+        self._losses.append(float((residuals.clip(min=0) ** 2).sum()))
+        if len(self._losses) <= _LULL or min(self._losses[-_LULL:]) < 0.8 * min(self._losses[:-_LULL]):
+            return False
+        self._losses = []
+        return True
 
     def learn(self, trial: Trial) -> None:
         assert self._samples is not None

@@ -12,7 +12,7 @@ _STEPS_TO_GOAL, _STEPS = 100, 300
 _JOLT = 0.01  # of the domain's radius. It is added at each step, so that only a robust controller does well
 _CLOSE = 0.08  # the clearance at which a run starts to pay for its risk
 _PRICE = 0.002  # of the squared gains
-_PATIENCE, _SETTLING = 20, 8  # generations with no progress, and after the first in which no run of the mean failed
+_PATIENCE, _SETTLING = 20, 16  # generations with no progress, and after the first in which no run of the mean failed
 
 
 class Evolution:

@@ -9,7 +9,7 @@ from barricert_trainer.methods.control.conditions import MET, Conditions
 from barricert_trainer.methods.control.design import Design
 
 _MOST_ROWS, _ROWS_EACH = 600, 8  # that a step starts with: so many, and some more for each parameter
-_MOST_STEPS = 40
+_MOST_STEPS, _RIDING_STEPS = 40, 2  # samples that ride on a level must soon be put back on it
 _STRICTNESS = 100.0  # of the limit on the controller's gains, against one sample
 
 
@@ -27,7 +27,11 @@ def fitted(
         _harshness, root=conditions.root, limits=np.full(len(design.gains), np.inf) if limits is None else limits
     )
     losses = [_loss(residuals) + _loss(harsh(design)[0])]
-    while residuals.max() > MET and len(losses) <= _MOST_STEPS and monotonic() < deadline:
+    while (
+        residuals.max() > MET
+        and len(losses) <= (_RIDING_STEPS if conditions.riding else _MOST_STEPS)
+        and monotonic() < deadline
+    ):
         rows = np.argsort(-residuals)[: _MOST_ROWS + _ROWS_EACH * len(design.parameters)]
         (harshness, harsher), slopes, loss = harsh(design), conditions.jacobian(design, rows), losses[-1]
         for _ in range(8):

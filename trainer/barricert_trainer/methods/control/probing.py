@@ -50,6 +50,11 @@ class Prober:
             x = np.vstack([x, _crossing(lambda x: design.functions[-1](design.scaled(x)) > 0, center, x, 8)])
         return found + self.of_states(x)
 
+    def level(self, count: int, known: Samples) -> Samples:
+        """Moving samples on the level 1."""
+        found = self.of_states(self._on_level(known.points[:, : self._plant.states], count))
+        return found[np.isin(found.kind, _FLOWING)]
+
     def of_states(self, x: np.ndarray, share: float = 0.3) -> Samples:
         """All that is asked at these states. One outside the domain is first moved to its edge.
 

@@ -66,8 +66,9 @@ class Rehearsing(Designing):
         guides = self._prober.tagged(Kind.INSIDE, fates.visited) + self._prober.tagged(Kind.OUTSIDE, fates.doomed)
         self._fit(guides + samples[samples.kind <= Kind.OUTSIDE], True, deadline)
         samples += guides + self._prober.of_states(fates.visited[::2])
-        samples += self._prober.draw(self._batch, samples)
-        self._fit(samples, True, deadline)
+        for _ in range(3):
+            samples = self._prober.ridden(samples + self._prober.level(3 * self._batch, samples))
+            self._fit(samples, True, deadline)
         return samples
 
 
