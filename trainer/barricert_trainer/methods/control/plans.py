@@ -79,8 +79,11 @@ class Planner:
     def _rehearsed(self, frame: Frame | None) -> Iterator[Attempt]:
         """With linear laws a few times, and with cubic ones for as long as there is time."""
         frame = widened(self.plant, frame) if frame else adrift(self.plant, self._rng())
-        for law, times in ((1, 2), (3, inf)) if self.plant.ranges else ((0, 2), (0, 2)):
-            designs = [one for degree in _DEGREES for one in self._designs(frame, degree, law, tied=not self._goals)]
+        plans = (
+            ((1, _DEGREES, 2), (3, (6, 4, 8, 2), inf)) if self.plant.ranges else ((0, _DEGREES, 2), (0, (6, 8, 2), 2))
+        )
+        for law, degrees, times in plans:  # a cubic law bends the runs too much for a function of low degree
+            designs = [one for degree in degrees for one in self._designs(frame, degree, law, tied=not self._goals)]
             yield Rehearsing(designs, self._rng(), times)
 
     def _designs(
