@@ -24,6 +24,7 @@ BURST = "grows without bound"
 
 _MOST_PAIRED = 12
 _MANY = 16
+_COLLAPSE = 11  # a step that needs so many more halvings than an earlier one is taken for a blow-up
 _HUGE = 1e40
 _FEWEST_HALVINGS = 3  # of a horizon
 _PATIENCE = 8  # steps after a halving before a longer one is tried again
@@ -77,6 +78,10 @@ class Pace:
         self._high = np.maximum(self._high, centers.max(1, initial=-np.inf))
         return step
 
+    def soaring(self, bundle: Bundle) -> Array:
+        """Whether each piece is farther from zero than at any step before, in some state."""
+        return (abs(bundle.x.center[: self._n]) >= np.maximum(-self._low, self._high)[:, None]).any(0)
+
     def _aligned(self, time: Fraction, length: Fraction) -> bool:
         """Steps that fit their period exactly come in few lengths, and each length is a program to compile."""
         return min([time % period for period in self._claim.periods] or [time]) % length == 0
@@ -116,7 +121,7 @@ def march(
     engine.clearance.halvings = min(3 + effort.care, SLICINGS) if len(cells) > _MANY else SLICINGS
     bundle, pace = Bundle(engine, start, cells, effort.plan, factors), Pace(claim, effort.care)
     backs: list[int | None] = [None] * len(cells)
-    blame = Blame(engine, len(cells), len(factors))
+    blame, coarsest = Blame(engine, len(cells), len(factors)), HALVINGS[1]
     with suppress(TimeoutError):
         while len(bundle.alive) and (end is None or bundle.time < end):
             blame.reading(bundle)
@@ -125,7 +130,9 @@ def march(
             if factors and (finest is not None or len(pace.taken) == 1):
                 pace.finest = min(pace.finest, pace.halvings + 4 if finest is None else finest)
             bundle.accept(blame.moving(bundle, lambda: pace.step(bundle, claim.horizon)))
-            bundle.end(~(bundle.x.high - bundle.x.low + abs(bundle.x.center) < _HUGE).all(0), BURST)
+            small = (bundle.x.high - bundle.x.low + abs(bundle.x.center) < _HUGE).all(0)
+            coarsest = min(coarsest, pace.taken[-1])
+            bundle.end(~small | (pace.taken[-1] > coarsest + _COLLAPSE + 2 * effort.care) & pace.soaring(bundle), BURST)
             if watch:
                 watch(bundle)
             elif claim.horizon is None and len(bundle.alive):

@@ -14,7 +14,7 @@ from barricert_checker.kernel.tubes.claim import Start, TubeClaim
 from barricert_checker.kernel.tubes.integers import Array
 from barricert_checker.kernel.tubes.replay import batch_size
 from barricert_checker.tubes.floats import FloatEngine
-from barricert_checker.tubes.marching import Effort, first_effort, march, more_effort
+from barricert_checker.tubes.marching import BURST, Effort, first_effort, march, more_effort
 from barricert_checker.tubes.probing import probes, resting_place
 from barricert_formats.model.approximate import approximate
 from barricert_formats.model.problem import Problem
@@ -82,6 +82,7 @@ class Search:
         self._engine = FloatEngine.of(TubeClaim(problem, (), self._directions), deadline)
         self.effort = first_effort(problem, max(len(start.factors) for start in self._engine.claim.starts))
         self._end: Fraction | None = None  # with no horizon, how long a piece may take to come back
+        self._burst: Fraction | None = None  # when a probe last blew up. If more care changes little, the run does
         self._finest: int | None = None
         self._havens: tuple[Haven, ...] = ()
         self.doom: Doom | None = None
@@ -194,7 +195,9 @@ class Search:
             if not stuck or monotonic() > self._deadline:
                 return
             fate, point = stuck[0]
-            if self.effort.care >= _MOST_CARE or (fate.reached is None and not alone):
+            again = fate.fault == BURST and self._burst is not None and 100 * (fate.reached or 0) < 101 * self._burst
+            self._burst = fate.reached if fate.fault == BURST else None
+            if again or self.effort.care >= _MOST_CARE or (fate.reached is None and not alone):
                 self.doom = Doom(start.name, self._state(worst[0].start, point), fate)
                 return
             self.effort, points = more_effort(self._problem, self.effort, fate.fault == NO_ENCLOSURE), [point]

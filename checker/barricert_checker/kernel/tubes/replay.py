@@ -205,4 +205,8 @@ def follow(
                 bundle.end(backs[bundle.alive] == count, "is not back inside a starting set")
     except TimeoutError:
         bundle.end(np.ones(len(bundle.alive), bool), OUT_OF_TIME)
+    except Overflow as cause:
+        if isinstance(engine.a, Batched):
+            raise
+        bundle.end(np.ones(len(bundle.alive), bool), f"has no enclosure, as {cause}")
     return bundle.fates
