@@ -183,6 +183,7 @@ def test_a_tube_reads_back_from_its_file():
         ('"back": 5', '"back": 0', "back"),
         ("[-0.1]", "[NaN]", "low"),
         ("[[1.0, -0.5]]", "7", "directions"),
+        pytest.param("[[1.0, -0.5]]", str([[1]] * 1001), "at most 1000", id="many"),
     ],
 )
 def test_a_malformed_tube_is_refused_with_its_place(old, new, place):

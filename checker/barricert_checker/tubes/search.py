@@ -18,7 +18,7 @@ from barricert_checker.tubes.marching import BURST, Effort, first_effort, march,
 from barricert_checker.tubes.probing import probes, resting_place
 from barricert_formats.model.approximate import approximate
 from barricert_formats.model.problem import Problem
-from barricert_formats.model.tube import Haven, Piece, Plan, Tube
+from barricert_formats.model.tube import ROWS, Haven, Piece, Plan, Tube
 
 _MOST_CARE = 4
 _MOST_PIECES = 200_000
@@ -78,7 +78,7 @@ class Doom:
 class Search:
     def __init__(self, problem: Problem, deadline: float, say: Callable[[str], None]) -> None:
         self._problem, self._deadline, self._say = problem, deadline, say
-        self._directions = tuple(_facet_normals(problem))
+        self._directions = tuple(islice(_facet_normals(problem), ROWS))
         self._engine = FloatEngine.of(TubeClaim(problem, (), self._directions), deadline)
         self.effort = first_effort(problem, max(len(start.factors) for start in self._engine.claim.starts))
         self._end: Fraction | None = None  # with no horizon, how long a piece may take to come back

@@ -8,6 +8,7 @@ COUNT = (1, 10_000_000)
 TAYLOR = (1, 12)
 ORDER = (1, 2)
 GENERATORS = (0, 4000)
+ROWS = 1000  # the most havens, and the most directions
 
 
 @dataclass(frozen=True)

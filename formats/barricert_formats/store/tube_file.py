@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any, NoReturn, TypeVar
 
 from barricert_formats.errors import InputError
-from barricert_formats.model.tube import COUNT, GENERATORS, HALVINGS, ORDER, TAYLOR, Haven, Piece, Plan, Tube
+from barricert_formats.model.tube import COUNT, GENERATORS, HALVINGS, ORDER, ROWS, TAYLOR, Haven, Piece, Plan, Tube
 
 _INDEX = (0, 2**31)
 T = TypeVar("T")
@@ -29,6 +29,9 @@ def _written(step: int | Piece) -> object:
 
 def tube_from_json(value: object, place: str) -> Tube:
     fields = _object(value, place, ("plans", "trees", "havens", "directions"))
+    for key in ("havens", "directions"):
+        if type(fields[key]) is list and len(fields[key]) > ROWS:
+            _refuse(f"{place}.{key}", f"a list of at most {ROWS} entries")
     return Tube(
         _list(_plan, fields["plans"], f"{place}.plans"),
         _list(lambda tree, at: _list(_step, tree, at), fields["trees"], f"{place}.trees"),
