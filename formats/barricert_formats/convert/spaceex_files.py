@@ -118,7 +118,9 @@ def cases(formula: Text, depth: int = 0) -> list[list[Text]]:
             return [[atom for case in choice for atom in case] for choice in product(*found)]
     if text.startswith("(") and all(level or at == len(text) - 1 for at, level in _levels(text)):
         return cases(Text(text[1:-1], formula.place), depth + 1)
-    return {"": [[]], "true": [[]], "false": []}.get(text.lower(), [[Text(text, formula.place)]])
+    if text.lower() == "false":
+        return []
+    return [[] if text.lower() in ("", "true") else [Text(text, formula.place)]]
 
 
 def _levels(text: str) -> Iterator[tuple[int, int]]:
