@@ -130,7 +130,7 @@ def test_what_is_too_small_for_any_unit_is_within_a_few_steps_of_zero():
     assert form.interval[0] <= 0 < form.interval[1] and size(form) < 20
 
 
-@pytest.mark.parametrize(("limit", "most"), [("_MOST_NUMBERS", 10), ("_MOST_LAYERS", 2), ("blocks.MOST_TERMS", 4)])
+@pytest.mark.parametrize(("limit", "most"), [("_MOST_NUMBERS", 10), ("_MOST_LAYERS", 2), ("blocks.MOST_TERMS", 2)])
 def test_what_would_not_fit_is_left_to_the_scalar_kernel(limit, most, monkeypatch):
     assert enclosures("x*y + 1", [(1, 2), (1, 2)]) != [None]
     monkeypatch.setattr(f"{batch.__name__}.{limit}", most)

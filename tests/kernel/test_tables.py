@@ -51,6 +51,7 @@ def intervals(function):
         low = abs(low) if function in POSITIVE else low
         found.append((low, low + int(chance.choice([0, 1e-6, 0.01, 0.3, 1, 2.5, 20]) * ONE)))
     turns = [int(k * np.pi / 2 * ONE) for k in (-100_001, -3, -2, -1, 1, 2, 4, 10**6)] * RULES[function].wave
+    found += [(-4 * ONE, ONE), (-ONE, 4 * ONE)] * RULES[function].wave
     return found + [(x + a, x + b) for x in turns for a, b in ((0, 0), (-ONE, ONE // 2), (ONE // 8, ONE // 2))]
 
 
@@ -80,6 +81,28 @@ def test_ordinary_arguments_need_no_scalar_line(function, monkeypatch):
     monkeypatch.delattr(tables, "_scalar")
     low = np.arange(-40, 0) * (ONE // 3) + 30 * ONE * (function != "exp") * (np.arange(40) % 2)
     assert tables.relax(function, low, low + ONE).usable.all()
+
+
+@pytest.mark.parametrize("guess", [-9.0, 0.25, 9.0, np.nan])
+@pytest.mark.parametrize("derivative", [-(1 << 22) - 1, 1001, (1 << 26) + 1])
+def test_a_tangent_is_bounded_with_all_its_errors_wherever_it_touches(guess, derivative, monkeypatch):
+    monkeypatch.setitem(tables.TURNS, "exp", lambda slope, side: np.array([guess]))
+    monkeypatch.setattr(tables, "_values", lambda function, x: np.array([[77], [derivative], [5], [300]]))
+    slope, low, start, stop = 1000, -999, 3, ONE + 5
+    at = min(max(int(np.nan_to_num(guess) * ONE), start), stop)
+    heights = [
+        77 + side * 5 + Fraction((derivative + tilt * 300) * (x - at) - slope * (x - low), 2**24)
+        for x in (start, stop)
+        for side in (-1, 1)
+        for tilt in (-1, 1)
+    ]
+    lower, upper, _ = (part.item() for part in tables._tangent("exp", *np.array([[slope], [low], [start], [stop]])))
+    assert 0 <= min(heights) - lower < 80_000 and 0 <= upper - max(heights) < 80_000
+
+
+def test_what_a_scalar_slope_loses_when_it_is_floored_joins_the_error(monkeypatch):
+    monkeypatch.setattr(tables, "line", lambda *arguments: (511, (0, 0), (0, 1)))
+    assert tables._scalar.__wrapped__("exp", 0, 3) == (1, 0, 1, 0, 1, True)
 
 
 def test_a_switch_takes_both_values_at_zero_and_a_gate_has_none():

@@ -120,3 +120,10 @@ def test_a_choice_or_a_sign_that_leaves_something_out_or_goes_on_too_long_is_mal
 
 def test_a_picture_shows_the_boxes_that_the_cuts_leave():
     assert cells(Choice((1.0,)), Sign(0), LEAF, LEAF) == [ROOT, ROOT]
+
+
+def test_each_number_of_a_choice_must_be_finite():
+    b, ends = lowered("-1", "2")
+    obligation = SimpleNamespace(bounds=[Bounds(tuple(ends[:1]), tuple(ends[1:]))] * 2, hidden=(), inputs=(0, 1))
+    with pytest.raises(Malformed):
+        list(walk(Encloser(b.nodes, GRID), obligation, ROOT, (Choice((1.0, math.inf)), LEAF)))

@@ -109,13 +109,13 @@ def _chord_and_tangents(function: str, low: np.ndarray, high: np.ndarray) -> Lin
     error = np.maximum(first_error, last_error)
     slope = ((last - first) / np.maximum(high - low, 1) * 2.0**SLOPE).clip(-(2**26), 2**26).astype(np.int64)
     end = last - _times(slope, high - low)
-    found = np.array([np.minimum(first, end), np.maximum(first, end), np.minimum(first, last), np.maximum(first, last)])
+    found = np.array([pick(first, other) for other in (end, last) for pick in (np.minimum, np.maximum)])
     across = (low < 0) & (high > 0)
     if across.any():
         value, _, zero_error, _ = _values(function, np.zeros(1, dtype=np.int64))
-        start, part = value - _times(slope[across], -low[across]), found[:, across]
-        part[:2] = np.minimum(part[0], start), np.maximum(part[1], start)
-        part[2:] = np.minimum(part[2], value), np.maximum(part[3], value)
+        part = found[:, across]
+        at_zero = np.broadcast_arrays(value - _times(slope[across], -low[across]), value)
+        part[::2], part[1::2] = np.minimum(part[::2], at_zero), np.maximum(part[1::2], at_zero)
         found[:, across], error[across] = part, np.maximum(error[across], zero_error)
     below, above, least, most = found[0] - error - _SPARE, found[1] + error, found[2] - error, found[3] + error
     pieces = [(np.s_[:], low, np.where(across, 0, high)), (across, 0 * low[across], high[across])]
