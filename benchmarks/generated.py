@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from barricert_formats.problem.reader import read_problem
+from barricert_formats.typed.reader import read_problem
 from copies import KINDS, copy_text
 from harness import PROBLEMS, Run, chosen, figure, hardware, median, open_log, parser, run_here, table
 from stable_systems import safe_text, unsafe_text

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from barricert_checker.simulation import System, simulate
-from barricert_formats.problem.reader import parse_problem
+from barricert_formats.typed.reader import parse_problem
 from harness import figure, hardware, table
 
 TOLERANCE = 1e-6

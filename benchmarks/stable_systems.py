@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 
 from barricert_checker.simulation.system import System
 from barricert_formats.convert.problem_writer import problem_text
-from barricert_formats.problem.reader import parse_problem
+from barricert_formats.typed.reader import parse_problem
 
 _SLACK = 0.02  # covers the rounding of the sets' numbers to three decimals
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from barricert_formats import InputError
 from barricert_formats.model.graph import Affine, Apply, Input, Pi, Product, needed
-from barricert_formats.problem.reader import parse_problem
 from barricert_formats.store.fingerprint import claim, dynamics_digest
+from barricert_formats.typed.reader import parse_problem
 
 ROOT = Path(__file__).parents[1]
 SAMPLE = ROOT / "tests" / "samples" / "problem-1.toml"

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from barricert_formats.problem.reader import parse_problem
+from barricert_formats.typed.reader import parse_problem
 
 BENCHMARKS = Path(__file__).parent.parent / "benchmarks" / "problems"
 

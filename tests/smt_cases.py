@@ -9,7 +9,7 @@ from barricert_formats.convert.network_writer import Writer
 from barricert_formats.model.graph import Network
 from barricert_formats.model.problem import Problem
 from barricert_formats.onnx import parse_network
-from barricert_formats.problem.reader import parse_problem
+from barricert_formats.typed.reader import parse_problem
 
 
 @dataclass(frozen=True)

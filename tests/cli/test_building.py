@@ -8,7 +8,7 @@ import sympy
 
 from barricert.building import build_problem
 from barricert_formats.convert.network_writer import Writer
-from barricert_formats.problem.reader import parse_problem
+from barricert_formats.typed.reader import parse_problem
 from problem_texts import CLEAN, changed, exact, meaning, refusal, with_flow
 
 x, y, k = sympy.symbols("x y k")

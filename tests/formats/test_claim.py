@@ -3,8 +3,8 @@ import json
 import pytest
 
 from barricert_formats.convert.describe import describe
-from barricert_formats.problem.reader import parse_problem, read_problem
 from barricert_formats.store.fingerprint import claim
+from barricert_formats.typed.reader import parse_problem, read_problem
 from problem_texts import CLEAN, SAMPLE, changed, meaning
 
 SECOND = "[[unsafe]]\nwhere = ['sin(x) + cos(y)*x >= k', 'x <= 0']\n"

@@ -3,7 +3,7 @@ import tomllib
 
 import pytest
 
-from barricert_formats.problem.reader import parse_problem, read_problem
+from barricert_formats.typed.reader import parse_problem, read_problem
 from problem_texts import CLEAN, changed, meaning, refusal
 
 EXPECTED = meaning(parse_problem(CLEAN))

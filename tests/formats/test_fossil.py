@@ -3,8 +3,8 @@ from fractions import Fraction as F
 import pytest
 
 from barricert_formats.convert.fossil import convert, import_fossil
-from barricert_formats.problem.reader import parse_problem
 from barricert_formats.store.fingerprint import claim
+from barricert_formats.typed.reader import parse_problem
 from problem_texts import ROOT, exact, refusal
 
 CONFIG = """\

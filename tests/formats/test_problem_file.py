@@ -9,7 +9,7 @@ import pytest
 from barricert_formats.convert.network_writer import Writer
 from barricert_formats.convert.problem_writer import problem_text
 from barricert_formats.model.approximate import approximate
-from barricert_formats.problem.reader import parse_problem, read_problem
+from barricert_formats.typed.reader import parse_problem, read_problem
 from problem_texts import CLEAN, ROOT, SAMPLE, changed, exact, meaning, refusal
 
 BENCHMARKS = sorted((ROOT / "benchmarks" / "problems").glob("*/*.toml"))

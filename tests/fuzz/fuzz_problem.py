@@ -19,7 +19,7 @@ with atheris.instrument_imports(include=["barricert_formats"]):
     from barricert_formats.convert.describe import describe
     from barricert_formats.convert.fossil import convert
     from barricert_formats.convert.problem_writer import problem_text
-    from barricert_formats.problem.reader import interpret
+    from barricert_formats.typed.reader import interpret
     from barricert_formats.typed.text_file import decode
     from problem_texts import CLEAN, ROOT, SAMPLE, meaning
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from barricert_checker.simulation import System, find_escape, run_remarks, simulate
-from barricert_formats.problem.reader import parse_problem
+from barricert_formats.typed.reader import parse_problem
 from small_problems import BALL, THERMOSTAT, problem, problem_text
 
 FAR = "box = { x = [1.9, 2] }"

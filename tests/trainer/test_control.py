@@ -12,7 +12,7 @@ import pytest
 from barricert_checker.proving.descents import descents
 from barricert_formats.convert.network_writer import Writer
 from barricert_formats.onnx import parse_network
-from barricert_formats.problem.reader import read_problem
+from barricert_formats.typed.reader import read_problem
 from barricert_trainer.methods.control.monomials import Monomials
 from running import ROOT, circle, edit, run
 

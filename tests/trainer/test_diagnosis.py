@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from barricert_formats.problem.reader import parse_problem, read_problem
+from barricert_formats.typed.reader import parse_problem, read_problem
 from barricert_trainer.diagnosis.findings import diagnose
 from barricert_trainer.simulation.falsify import falsify
 from small_problems import BENCHMARKS, THERMOSTAT, problem

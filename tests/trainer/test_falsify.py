@@ -11,7 +11,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from barricert_checker.simulation import System, simulate
-from barricert_formats.problem.reader import read_problem
+from barricert_formats.typed.reader import read_problem
 from barricert_trainer.simulation.approach import Approach, distance_to
 from barricert_trainer.simulation.falsify import falsify
 from barricert_trainer.simulation.steering import variants

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from barricert_checker.simulation import System
-from barricert_formats.problem.reader import parse_problem
+from barricert_formats.typed.reader import parse_problem
 from barricert_trainer.options import Options
 from barricert_trainer.simulation.efforts import Falsifier
 from barricert_trainer.simulation.falsify import falsify

@@ -7,7 +7,7 @@ import pytest
 
 import barricert
 from barricert_checker.simulation.system import System
-from barricert_formats.problem.reader import parse_problem, read_problem
+from barricert_formats.typed.reader import parse_problem, read_problem
 from small_problems import BENCHMARKS
 
 COPIES = runpy.run_path(str(BENCHMARKS.parent / "copies.py"))

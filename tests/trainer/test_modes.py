@@ -9,7 +9,7 @@ import onnxruntime
 import pytest
 
 import barricert
-from barricert_formats.problem.reader import parse_problem
+from barricert_formats.typed.reader import parse_problem
 from barricert_trainer.methods.fitting.rows import Rows
 from running import DECAY, contents, edit, run
 from small_problems import BENCHMARKS

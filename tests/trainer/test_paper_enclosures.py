@@ -5,7 +5,7 @@ import math
 import pytest
 import torch
 
-from barricert_formats.problem.reader import parse_problem
+from barricert_formats.typed.reader import parse_problem
 from barricert_trainer.methods.paper.loss import lie_bounds, set_based_loss
 from barricert_trainer.methods.paper.network import Barrier, glorot
 from barricert_trainer.methods.paper.propagation import gradient_sets, output_sets

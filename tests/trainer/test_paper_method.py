@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import torch
 
-from barricert_formats.problem.reader import parse_problem
+from barricert_formats.typed.reader import parse_problem
 from barricert_trainer.methods.candidate import Request
 from barricert_trainer.methods.paper import candidates
 from barricert_trainer.options import ACTIVATIONS, Options

@@ -15,10 +15,10 @@ from barricert_checker.workers.deadlines import Stopwatch
 from barricert_formats.model.problem import Problem
 from barricert_formats.model.proof import Proof
 from barricert_formats.onnx import read_network
-from barricert_formats.problem.reader import read_problem
 from barricert_formats.store import staging
 from barricert_formats.store.certificate import ATTEMPT, BARRIER, CONTROLLER, PROBLEM, PROOF, Certificate
 from barricert_formats.store.proof_file import dump_proof
+from barricert_formats.typed.reader import read_problem
 from barricert_trainer.export_check import disagreement
 from barricert_trainer.methods.candidate import Candidate, Request
 from barricert_trainer.options import Options

@@ -12,9 +12,9 @@ from barricert_checker.proving import screen
 from barricert_checker.workers.deadlines import GRACE, Overrun, Stopwatch, interrupt_after
 from barricert_checker.workers.jobs import open_executor
 from barricert_formats.model.problem import Problem
-from barricert_formats.problem.reader import read_problem
 from barricert_formats.store import staging
 from barricert_formats.store.certificate import BARRIER, CONTROLLER, PROBLEM, PROOF
+from barricert_formats.typed.reader import read_problem
 from barricert_formats.typed.text_file import read_text
 from barricert_trainer.certifying import Outcome, Run, certify, check
 from barricert_trainer.methods import method_for

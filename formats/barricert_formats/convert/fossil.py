@@ -17,7 +17,7 @@ from barricert_formats.model.graph import Input
 from barricert_formats.model.numerals import numeral
 from barricert_formats.problem.expression.lowering import Scope
 from barricert_formats.problem.expression.tokens import Token, exact, tokenize
-from barricert_formats.problem.reader import parse_problem
+from barricert_formats.typed.reader import parse_problem
 from barricert_formats.typed.text_file import read_text
 from barricert_formats.wording import counted, listed, printable, quoted, shortened, suggestion
 
