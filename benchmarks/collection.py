@@ -12,6 +12,7 @@ import harness
 from harness import ABSENT, Run, figure, median
 
 FOLDERS = ("paper", "published", "scale", "disturbed", "discrete", "closed-loop", "unsafe", "no-barrier")
+FOLDERS += ("everyday", "fields", "hybrid")
 CLOSED_LOOP = harness.PROBLEMS.parents[2] / "shared" / "problems" / "closed-loop"
 
 

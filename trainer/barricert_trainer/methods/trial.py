@@ -19,6 +19,7 @@ from barricert_formats.model.proof import Descent, Tree
 from barricert_formats.onnx import parse_network
 
 _FIRST_HUNT, _FIRST_FORECAST = 32, 250  # cells
+_LONG, _THOROUGH = 20.0, 12  # nominal seconds ahead, from which hunts come more often and start from so many more cells
 _ALTERNATIVE_CELLS = 400  # the most that a rule for ties may take before the next is tried
 _TIE = 100  # times the rounding of a bound: a goal so near to zero is taken for zero
 
@@ -40,7 +41,7 @@ class _Part:
 
     number: int
     search: Branching
-    next_hunt: int
+    next_hunt: float
     tie: Violations | None = None  # why the obligation itself was given up
     alternatives: int = 0  # tried so far
 
@@ -104,7 +105,7 @@ class Trial:
             search = part.search
             search.deadline, work, kernel_work = deadline, search.task.work, search.kernel_work
             if part.due or self.violations:
-                part.next_hunt = max(3 * part.size, _FIRST_HUNT)
+                part.next_hunt = max(part.size * (1.5 if self._long else 3), _FIRST_HUNT)
                 self._hunt(part, search.open)
             elif not due and part.size == least:
                 self._advance(part)
@@ -114,6 +115,11 @@ class Trial:
 
     def trees(self) -> dict[str, Tree]:
         return {part.search.task.obligation.name: part.search.tree() for part in self._parts}
+
+    @property
+    def _long(self) -> bool:
+        """Whether a violation that is found late would waste much."""
+        return _LONG < self.forecast < inf
 
     @cached_property
     def _claim(self) -> Claim:
@@ -134,6 +140,7 @@ class Trial:
             self._next_forecast = 8 * len(search.partition)
             ahead, stubborn = search.forecast()
             self.forecast = ahead + self.work + self.kernel_work
+            part.next_hunt = 0 if self._long else part.next_hunt
             if len(stubborn):
                 self._hunt(part, stubborn)
 
@@ -141,7 +148,8 @@ class Trial:
         task, n = part.search.task, len(self._problem.coordinates)
         whole = task.judge(task.low[None], task.high[None], Mode())  # whose terms have not cancelled yet
         obligation, noise = task.obligation, _TIE * float(max(cells.noise.max(), whole.noise.max()))
-        points, goals = hunt(task, cells, 12 + 2 * n, steps=8 + min(n, 12))
+        count, steps = 12 + 2 * n, 8 + min(n, 12)
+        points, goals = hunt(task, cells, count * _THOROUGH**self._long, steps * 2**self._long)
         broken = bool((goals > noise).any())
         if part.tie:
             if broken:
