@@ -20,7 +20,7 @@ import barricert
 from barricert.commands import barricert as group
 from running import ROOT, run
 
-PAGES = ["../README.md", "tutorial.md", "commands.md", "python.md", "ci.md", "modes.md", "time.md"]
+PAGES = ["../README.md", "tutorial.md", "commands.md", "python.md", "ci.md", "modes.md", "time.md", "control.md"]
 
 
 def page(name):

@@ -12,6 +12,7 @@ from barricert_trainer.methods import schedule
 from barricert_trainer.methods.candidate import Candidate, Request
 from barricert_trainer.methods.control.plans import Planner
 
+_MOST_STATES = 40
 _REPAIR = 3.0  # nominal seconds in which a barrier for the old controller may be found, before that is replaced
 
 
@@ -19,6 +20,11 @@ def candidates(request: Request) -> Iterator[Candidate]:
     problem = request.problem
     if not request.options.warm_start:
         raise InputError("--no-warm-start cannot be combined with [inputs] or a [[goal]]. Leave it out")
+    if len(problem.states) > _MOST_STATES:
+        raise InputError(
+            f"{problem.source}: training with [inputs] or a [[goal]] takes at most {_MOST_STATES} states. "
+            "Reduce the model, or write the controller into the dynamics and leave out the goal"
+        )
     if request.start and bool(request.start_controller) == bool(problem.inputs):
         descent = request.start_proof.descent if request.start_proof else None
         old = Candidate(

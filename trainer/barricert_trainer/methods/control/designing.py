@@ -154,6 +154,7 @@ class Designing(Attempt):
         prober, n = self._prober, self.design.plant.states
         pool = known + prober.ridden(prober.draw(2 * self._batch, known))
         pool += prober.sets(self._batch) if self._rounds > 1 else pool[:0]
+        pool += prober.highest(pool) if n > 2 else pool[:0]
         residuals, depth = prober.residuals(pool), min(n - 1 + self._rounds // 4, 6)
         for _ in range(depth):
             children = prober.ridden(prober.climb(pool, residuals, 2 + self._batch // 24))
@@ -171,7 +172,13 @@ class Designing(Attempt):
         if conditions.residuals.max() > _SOUND:
             return
         design = shortened(self.design, conditions, _SOUND)
-        samples += Prober(design, self._ruler, self._rng).draw(self._batch, samples)
+        prober = Prober(design, self._ruler, self._rng)
+        samples += prober.draw(self._batch, samples) + (
+            prober.highest(samples) if design.plant.states > 2 else samples[:0]
+        )
+        if (design.level(samples.points[samples.kind == Kind.INSIDE]) > 1).any():  # rounding moved the highest point
+            self._samples = samples
+            return
         descent = self._descent(design, samples) if self.system.goals else None
         if descent or not self.system.goals:
             self.propose(Barrier(design), deadline, controller_of(design), descent)

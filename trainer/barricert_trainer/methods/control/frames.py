@@ -70,10 +70,10 @@ def rests(plant: Plant, starts: np.ndarray, rng: np.random.Generator) -> Iterato
     size = np.min([size for _, size in middles], axis=0) if system.goals else plant.radius
     for first in (True, False):
         x = np.array([center for center, _ in middles])
-        u = np.tile(np.clip(0, plant.input_low, plant.input_high), (len(x), 1))
+        u = np.tile(plant.idle, (len(x), 1))
         if not first:
             x = np.vstack([shape.sample(rng, _GUESSES) for shape in (*aims, system.domain)])[:, : plant.states]
-            u = plant.input_low + 2 * plant.input_radius * rng.random((len(x), len(plant.ranges)))
+            u = plant.random_inputs(rng, len(x))
         for mode, invariant in enumerate(system.invariants):
             state, inputs = _settled(plant, x, u, mode)
             points = plant.points(state)
@@ -89,12 +89,23 @@ def rests(plant: Plant, starts: np.ndarray, rng: np.random.Generator) -> Iterato
 
 
 def regulated(plant: Plant, rest: Rest, starts: np.ndarray, effort: float | None) -> Frame | None:
-    """The regulator at this price of the inputs, or with no price constant inputs. None if that loop is unstable."""
+    """The regulator at this price of the inputs, or with no price constant inputs.
+
+    None if that loop is unstable, or so stiff that floats cannot hold its ellipsoid.
+    """
+    with suppress(np.linalg.LinAlgError, ValueError), np.errstate(all="ignore"):
+        frame = _regulated(plant, rest, starts, effort)
+        if frame and np.isfinite(linalg.cholesky(frame.shape)).all() and np.isfinite(frame.gains / frame.unit).all():
+            return frame
+    return None
+
+
+def _regulated(plant: Plant, rest: Rest, starts: np.ndarray, effort: float | None) -> Frame | None:
     n, m = rest.by_input.shape
     gains, identity = np.zeros((m, n)), np.eye(n)
     if effort is not None:
         spare = np.minimum(rest.inputs - plant.input_low, plant.input_high - rest.inputs) / plant.input_radius
-        price, b = np.diag(effort / spare.clip(min=0.2) ** 2), rest.by_input
+        price, b = np.diag(effort / spare.clip(0.2, 1) ** 2), rest.by_input
         with suppress(np.linalg.LinAlgError, ValueError):  # no linear law steers it, but the fit may find another
             if plant.steps:
                 cost = linalg.solve_discrete_are(rest.by_state + identity, b, identity, price)
@@ -152,9 +163,10 @@ def _slopes(plant: Plant, x: np.ndarray, u: np.ndarray, mode: int) -> tuple[np.n
     )
     motion = (plant.motion(plant.points(rows[:, :n]), rows[:, n:], mode) / plant.radius).reshape(len(x), -1, n)
     slopes = (motion[:, 1 : 1 + len(size)] - motion[:, 1 + len(size) :]) / (2 * _DIFFERENCE)
-    return motion[:, 0], np.nan_to_num(slopes, posinf=0, neginf=0).swapaxes(1, 2)
+    return motion[:, 0], np.where(abs(slopes) < 1e100, slopes, 0).swapaxes(1, 2)
 
 
+@np.errstate(all="ignore")
 def _settled(plant: Plant, x: np.ndarray, u: np.ndarray, mode: int) -> tuple[np.ndarray, np.ndarray]:
     """The roots that Gauss-Newton steps reach from these guesses. They move an input sooner than a state."""
     n, system = plant.states, plant.system
@@ -174,6 +186,7 @@ def _settled(plant: Plant, x: np.ndarray, u: np.ndarray, mode: int) -> tuple[np.
     return x[found], u[found]
 
 
+@np.errstate(all="ignore")
 def _linearised(plant: Plant, state: np.ndarray, inputs: np.ndarray, mode: int, starts: np.ndarray) -> Rest:
     """In many states cells are dear, so a state in which the motion bends gets little more room than runs start in."""
     n = plant.states

@@ -12,6 +12,7 @@ from barricert_formats.model.builder import Builder
 from barricert_formats.model.problem import Problem, Range
 
 _FINENESS = 2.0**-14  # of its range, by which an input's end may be moved inward
+_AMPLE = 10.0  # times the input that matches the plant's own motion
 _TIE = 1e-9
 
 
@@ -29,7 +30,10 @@ class Plant:
         self.hidden_high = np.concatenate([system.high[self.states :], system.disturbance_high, clock])
         self.ranges = tuple(_inward(problem, ends) for ends in problem.input_ranges)
         self.input_low, self.input_high = np.reshape(self.ranges, (-1, 2)).T
-        self.input_radius = self.input_high / 2 - self.input_low / 2
+        self.idle = np.clip(0, self.input_low, self.input_high)
+        self.input_radius = self.input_high / 2 - self.input_low / 2  # or less, if far less is ample
+        if self.ranges:
+            self.input_radius = np.fmin(self.input_radius, _AMPLE * self._matching_inputs())
 
     def points(self, x: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
         """Fill the rows up with hidden values: mostly the ends of their ranges, or with no generator the middles."""
@@ -68,8 +72,26 @@ class Plant:
     def paces(self, rng: np.random.Generator) -> np.ndarray:
         """How fast the fastest state moves, in units of its radius, at random points and with random inputs."""
         points = self.points(self.system.sample_domain(rng, 64), rng)
-        inputs = self.input_low + 2 * self.input_radius * rng.random((len(points), len(self.ranges)))
+        inputs = self.random_inputs(rng, len(points))
         return np.nan_to_num(abs(self.motion(points, inputs) / self.radius), posinf=0).max(1)
+
+    def random_inputs(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        low = np.maximum(
+            self.input_low, np.minimum(self.idle - self.input_radius, self.input_high - 2 * self.input_radius)
+        )
+        return low + 2 * self.input_radius * rng.random((count, len(self.ranges)))
+
+    @np.errstate(all="ignore")
+    def _matching_inputs(self) -> np.ndarray:
+        """For each input, about how much of it moves the states as fast as they move alone. NaN if they do not."""
+        points = self.points(self.system.domain.uniform(np.random.default_rng(0), 32))
+        steps = np.where(self.idle < self.input_high, 0.1, -0.1) * self.input_radius
+        rows = self.idle + np.vstack([0 * steps, np.diag(steps)])
+        motions = np.array([self.motion(points, np.tile(inputs, (len(points), 1))) / self.radius for inputs in rows])
+        own, effects = (
+            np.sqrt((np.nan_to_num(part) ** 2).mean((-2, -1))) for part in (motions[0], motions[1:] - motions[0])
+        )
+        return abs(steps) * (own or np.nan) / effects
 
 
 def _inward(problem: Problem, ends: Range) -> tuple[float, float]:

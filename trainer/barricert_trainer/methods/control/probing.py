@@ -11,6 +11,7 @@ from barricert_trainer.methods.control.design import Design
 
 _LENGTHS = np.array([0.6, 0.2, 0.05])  # of a step uphill, as shares of the distance from the ruler's center
 _REACH = 0.12  # the distance, by the ruler, from which a sample is put on the level
+_CLIMBERS = 8
 _SHIFT = 1e-5
 _FLOWING = (Kind.MOVING, Kind.FALLING)
 
@@ -106,6 +107,20 @@ class Prober:
         kept &= plant.away(x) | plant.problem.stay
         points[near[kept]] = x[kept]
         return replace(samples, points=points)
+
+    def highest(self, known: Samples) -> Samples:
+        """Where H is highest on the initial sets: from the best samples, far along its slope and back, again and again."""
+        design, plant, found = self._design, self._plant, known[:0]
+        starts = known.points[known.kind == Kind.INSIDE]
+        for shape in self._system.initial:
+            points = starts[plant.distance((shape,), starts) <= 1e-6]
+            points = points[np.argsort(-design.level(points))[:_CLIMBERS]]
+            for _ in range(2 * plant.states):
+                slopes = design.functions[0].gradient(design.scaled(points))[1] / design.frame.unit * plant.radius
+                points[:, : plant.states] += 2 * plant.radius * slopes / (abs(slopes).max(1, keepdims=True) + 1e-300)
+                points = self._within(shape, points)
+            found += self.tagged(Kind.INSIDE, points)
+        return found
 
     def residuals(self, samples: Samples) -> np.ndarray:
         return Conditions(self._design, self._ruler, samples).residuals
