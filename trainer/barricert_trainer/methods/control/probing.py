@@ -109,7 +109,7 @@ class Prober:
         return replace(samples, points=points)
 
     def highest(self, known: Samples) -> Samples:
-        """Where H is highest on the initial sets: from the best samples, far along its slope and back, again and again."""
+        """Where H is highest on the initial sets: from the best samples, far along its slope and back, repeatedly."""
         design, plant, found = self._design, self._plant, known[:0]
         starts = known.points[known.kind == Kind.INSIDE]
         for shape in self._system.initial:
