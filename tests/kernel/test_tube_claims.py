@@ -7,10 +7,11 @@ from math import inf
 
 import pytest
 
+from arb_values import value
 from barricert_checker.kernel.arithmetic.interval import Undefined
-from barricert_checker.kernel.tubes.bundle import Engine
+from barricert_checker.kernel.tubes.bundle import Bundle, Engine
 from barricert_checker.kernel.tubes.claim import FINE, Hazard, TubeClaim
-from barricert_checker.kernel.tubes.integers import BITS, Batched
+from barricert_checker.kernel.tubes.integers import BITS, Batched, Scalar
 from barricert_checker.kernel.tubes.replay import pieces, replay
 from barricert_checker.kernel.tubes.run import Run, enters
 from barricert_formats.model.tube import Haven, Piece, Plan, Tube
@@ -357,3 +358,48 @@ def test_a_confirmed_runs_disturbance_is_in_its_range(noise, limit, confirmed):
 def test_a_confirmed_run_stops_at_the_time_that_it_is_given():
     problem = timed({"x": "1"}, ZERO, box(x=(0.29, 0.31)))
     assert confirms(problem, "0", stop="0.3") and not confirms(problem, "0")
+
+
+@pytest.mark.parametrize("unsafe", [where("x - v >= 0.9"), where("x - v >= 0.9", "t <= 0.1"), where("x - v <= 0.1")])
+def test_one_piece_that_meets_a_hazard_is_not_hidden_by_the_others_in_its_batch(unsafe):
+    problem = timed({"x": "1", "v": "1"}, box(x=(0, 1), v=(0, 0)), unsafe, CLOCK)
+    fates = replay(problem, tube((0, Piece(0), Piece(0)), steps=((3, 8),)), BITS).fates
+    assert sorted(fate.fault or "" for fate in fates) == ["", "meets unsafe[1]"]
+
+
+def test_one_piece_with_an_undefined_law_fails_alone():
+    problem = timed({"x": "0*u"}, box(x=(-1, 2)), FAR, more=law("sqrt(x)", 1))
+    fates = replay(problem, tube((0, Piece(0), Piece(0))), BITS).fates
+    assert [fate.fault is None for fate in fates] == [False, True]
+
+
+@pytest.mark.parametrize("peak", [0.1, 0.3, 0.6, 0.9])
+def test_a_brief_visit_is_seen_in_each_part_of_a_step(peak):
+    assert not result(timed({"x": "1"}, ZERO, box(x=(peak, peak + 1e-4)))).proved
+
+
+def test_an_irrational_horizon_is_rounded_up_and_a_disturbances_range_outward():
+    problem = timed({"x": "w"}, ZERO, FAR, 'horizon = "pi"', '[disturbances]\nw = ["-pi", "pi"]')
+    claim, pi = TubeClaim(problem), value("pi")
+    low, high = claim.enclose(problem.horizon)
+    assert low < pi < high == claim.horizon
+    for a in (Batched(), Scalar(128)):
+        bundle = Bundle(Engine(claim, a, (), inf), claim.starts[0], [claim.starts[0].cell], tube().plans[0], ())
+        bundle.prepare()
+        assert int(bundle.x.low[1, 0]) < -pi * a.one and pi * a.one < int(bundle.x.high[1, 0])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_equality_is_missed_on_either_side(sign):
+    assert result(timed({"x": "0"}, box(x=(sign, sign)), where("x^3 == 0"))).proved
+
+
+@pytest.mark.parametrize(("unsafe", "flow"), [("x < 0", "-x^2 - x/9"), ("x > 0", "x^2 - x/9")])
+def test_runs_must_turn_back_on_all_of_the_box_beyond_an_edge(unsafe, flow):
+    hints, start = tube(steps=((1, 2),)), box(x=(0, 0))
+    assert not result(timed({"x": f"{flow} + w/9"}, start, where(unsafe), more=NOISE), hints).proved
+
+
+def test_each_uncertain_constant_beside_a_zonotope_is_a_variable_of_its_own():
+    initial, more = "zonotope = { center = [0], generators = [[0.1]] }", "[uncertain]\nk = [1, 2]\nm = [5, 6]"
+    assert not result(timed({"x": "m - k"}, initial, where("x >= 5"), more=more)).proved

@@ -153,3 +153,18 @@ def test_only_a_kink_whose_argument_can_move_is_replaced():
 def test_a_step_in_discrete_time_is_the_next_state_and_the_next_count():
     step = one_step({"x": "3*x"}, {"x": (1, 1)}, 1, top='time = "discrete"\nhorizon = 2\nclock = "t"')
     assert step.times == (1, 1) and A.floats(step.end.center[:, 0]) == pytest.approx([3, 1])
+
+
+def test_a_step_holds_the_runs_that_move_apart():
+    step = one_step({"x": "x - 0.5"}, {"x": (0.25, 0.75)}, 4)
+    assert all(holds(step, lambda t, e=e: 0.5 + e * exp(t) / 4, factor=e) < 1e-4 for e in (-1, 1))
+
+
+def test_each_kink_has_its_own_line_and_a_decided_one_costs_nothing():
+    step = one_step({"x": "max(x + 5, 0) + max(x - 5, 0) + if(x > -5, 1, 0)"}, {"x": (0, 0)}, 5)
+    assert holds(step, lambda t: 6 * exp(t) - 6) < 1e-4
+    assert one_step({"x": "abs(x)"}, {"x": (-1, 1)}, 2).deviation[0, 0] > A.one / 100
+
+
+def test_one_state_that_outruns_its_box_spoils_the_step():
+    assert not one_step({"x": "-40*x", "v": "0"}, {"x": (1e-6, 1e-6), "v": (0, 0)}, 1).valid.any()
