@@ -64,7 +64,8 @@ def conserved(b: Builder, problem: Problem, terms: Sequence[int], degree: int = 
     pivots: dict[Monomial, tuple[Polynomial, int]] = {}  # by its first monomial, a derivative and whose it is
     found = []
     for term in terms:
-        slopes, rate = gradient(b, term, states), {}
+        slopes = gradient(b, term, states)
+        rate: Polynomial = {}
         try:
             for number, mode in enumerate(problem.modes):
                 whole = expand(b, b.add(*map(b.multiply, slopes, mode.flow)))

@@ -53,7 +53,7 @@ def orthonormal(system: System, graph: Graph, nodes: Sequence[int], z: np.ndarra
     program, kept, basis = compile_graph(graph, nodes, z.shape[1]), [], np.empty((0, len(z)))
     defined = np.isfinite(program.values(system.sample_domain(np.random.default_rng(0), 256))).all(0)
     columns = program.values(z * system.radius + system.center).T
-    for index in np.flatnonzero(defined & np.isfinite(columns).all(1)):
+    for index in np.flatnonzero(defined & np.isfinite(columns).all(1)).tolist():
         new = columns[index] - (basis @ columns[index]) @ basis
         new -= (basis @ new) @ basis
         if np.linalg.norm(new) > _DEPENDENT * np.linalg.norm(columns[index]):
