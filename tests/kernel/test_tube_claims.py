@@ -90,9 +90,9 @@ def test_steps_that_are_cut_short_by_readings_must_still_reach_the_horizon():
 
 
 def test_safe_until_is_that_of_the_first_piece_to_fail_and_is_rounded_down():
-    problem = timed({"x": "u"}, box(x=(0, 1)), where("x >= 2.9"), "horizon = 3", law("1", '"5/6"'))
+    problem = timed({"x": "u"}, box(x=(0, 2)), where("x >= 2.9"), "horizon = 3", law("1", '"5/6"'))
     found = result(problem, tube((0, Piece(0), Piece(0))))
-    assert Fraction(5, 3) - Fraction(1, 10**15) < Fraction(repr(found.safe_until)) <= Fraction(5, 3)
+    assert Fraction(5, 6) - Fraction(1, 10**15) < Fraction(repr(found.safe_until)) <= Fraction(5, 6)
     stopped = result(problem, until=Fraction(5, 6))
     assert (stopped.verdict, stopped.safe_until) == ("unknown", pytest.approx(5 / 6))
 

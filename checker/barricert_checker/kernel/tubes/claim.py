@@ -130,8 +130,8 @@ class TubeClaim:
         name, ranges, constraints = f"initial[{region.label}]", limits(b, region), self._constraints(region)
         for own, axis in zip(ranges, self._axes() if region.zonotope else ()):
             own.append(self._reach(region, axis))
-        for own, whole in zip(ranges[n:], filter(None, problem.domain[n:])):
-            own.append(whole)
+        for own, given in zip(ranges[n:], filter(None, problem.domain[n:])):
+            own.append(given)
         bounds = [Bounds(tuple(r.low for r in own), tuple(r.high for r in own)) for own in ranges]
         bounds, named, cut = implied_bounds(b, bounds, constraints), inputs_of(b, constraints), False
         for i, (ends, whole) in enumerate(zip(bounds[:n], problem.domain)):
@@ -172,11 +172,12 @@ class TubeClaim:
         for g in self._constraints(region):
             weights, offset = linear(b, g) or ({}, Fraction(0))
             if weights.keys() == clock:
-                window.append((*weights.values(), offset, g in region.strict))
+                window.append((sum(weights.values(), Fraction(0)), offset, g in region.strict))
             else:
                 kept.append(g)
-        for row in (*self._axes(), *directions) if region.zonotope else ():
-            direction = list(map(Fraction, row[:n]))
+        for direction in (
+            (self._axes() + [list(map(Fraction, row[:n])) for row in directions]) if region.zonotope else ()
+        ):
             along, ends = b.affine(zip(direction, self._x)), self._reach(region, direction)
             kept += [b.subtract(ends.low, along), b.subtract(along, ends.high)]
         edge = not window and len(kept) == 1 and kept[0] in region.strict and self._starts_clear(kept[0])
