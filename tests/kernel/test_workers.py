@@ -13,6 +13,7 @@ from barricert_checker.kernel.tree import TOP
 from barricert_formats.model.proof import Leaf
 from claims import claim
 
+MUTATES = ["dispatch"]
 JOBS = [(((at, at + 1),), Leaf(False, order=int(at != 7)), TOP) for at in range(12)]
 
 

@@ -8,6 +8,7 @@ of a tree show their obligation for every reading. docs/soundness.md needs no mo
 """
 
 from collections.abc import Hashable, Sequence
+from fractions import Fraction
 from functools import cached_property
 
 from barricert_checker.kernel.arithmetic.enclosure import Branch
@@ -74,6 +75,6 @@ class Kinks:
             if isinstance(z, Affine) and z.sources and (first := z.weights[0]):
                 key = z.sources, *[(weight / first).as_integer_ratio() for weight in (*z.weights, z.offset)]
             else:
-                key, first = ((argument,), (1, 1), (0, 1)), 1
+                key, first = ((argument,), (1, 1), (0, 1)), Fraction(1)
             rays[argument] = numbers.setdefault(key, len(numbers)), first > 0
         return [rays[node.argument] for _, node in self.nodes]

@@ -37,7 +37,7 @@ def sliced(task: Task, low: np.ndarray, high: np.ndarray, deadline: float) -> Tr
     helps = np.isin(np.arange(len(across)), list(solved)).reshape(len(variables), -1).all(1)
     if not helps.any():
         return None
-    variable, leaves = int(variables[helps.argmax()]), {}
+    variable, leaves = int(variables[helps.argmax()]), dict[tuple[float, float], Leaf]()
     whole = (float(low[variable]), float(high[variable]))
     waiting = [quarter for half in _halves(whole) for quarter in _halves(half)]
     for _ in range(_MOST_DEPTH):

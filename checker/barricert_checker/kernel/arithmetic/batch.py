@@ -228,8 +228,8 @@ class _Run:
                 shares[sources] += down(blocks.weigh(gains.T, passed), 20 - blocks.limb(len(share)))
                 own = own + up(floors, 20)
             else:
-                gains = trace.gains[0].T[:, :, None] if trace.layer.weights and trace.gains else trace.gains
-                for source, gain in zip(sources.T, gains):
+                each = list(trace.gains[0].T[:, :, None]) if trace.layer.weights and trace.gains else trace.gains
+                for source, gain in zip(sources.T, each):
                     add_rows(shares, source, down(passed * gain, trace.bits))
             total += up(up(abs(share) * own, 8).sum(0) + up(floors, 8), _SHARE - 8)
         return np.where(useless, errors[row], np.minimum(total, errors[row]))

@@ -5,7 +5,7 @@ Arguments and values are 64-bit integers in steps of 2^-32, and slopes in steps 
 
 from collections.abc import Callable
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -99,8 +99,9 @@ def _wave(function: str, low: np.ndarray, high: np.ndarray) -> Lines:
     least = np.where((low <= -_QUARTER) & (high >= -_QUARTER - 2), -_ONE, least)
     most = np.where((low <= _QUARTER + 2) & (high >= _QUARTER), _ONE, most)
     pairs = (below, -above), (above, -below), (least, -most), (most, -least)
-    ends = [np.where(even, *pair) + side * slack for pair, side in zip(pairs, (-1, 1, -1, 1))]
-    return Lines(np.where(even, slope, -slope), *ends, usable & (low >= -3 * _ONE) & (high <= 3 * _ONE))
+    below, above, least, most = (np.where(even, *pair) + side * slack for pair, side in zip(pairs, (-1, 1, -1, 1)))
+    usable &= (low >= -3 * _ONE) & (high <= 3 * _ONE)
+    return Lines(np.where(even, slope, -slope), below, above, least, most, usable)
 
 
 def _chord_and_tangents(function: str, low: np.ndarray, high: np.ndarray) -> Lines:
@@ -118,7 +119,7 @@ def _chord_and_tangents(function: str, low: np.ndarray, high: np.ndarray) -> Lin
         part[::2], part[1::2] = np.minimum(part[::2], at_zero), np.maximum(part[1::2], at_zero)
         found[:, across], error[across] = part, np.maximum(error[across], zero_error)
     below, above, least, most = found[0] - error - _SPARE, found[1] + error, found[2] - error, found[3] + error
-    pieces = [(np.s_[:], low, np.where(across, 0, high)), (across, 0 * low[across], high[across])]
+    pieces: list[Any] = [(np.s_[:], low, np.where(across, 0, high)), (across, 0 * low[across], high[across])]
     for where, start, stop in pieces[: (1 + across.any()) * (function in TURNS)]:
         lower, upper, at_error = _tangent(function, slope[where], low[where], start, stop)
         below[where], above[where] = np.minimum(below[where], lower), np.maximum(above[where], upper)
