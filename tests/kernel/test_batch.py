@@ -5,6 +5,7 @@ import random
 from fractions import Fraction
 from time import monotonic
 
+import numpy as np
 import pytest
 
 from arb_values import holds, rate, value
@@ -114,13 +115,15 @@ def test_huge_and_tiny_weights_lose_no_value_and_few_digits(text, backward):
         assert form.error < abs(true) * GRID.one / 10**4
 
 
-@pytest.mark.parametrize("text", ["0/x", "1/x - 1/x", "tanh(log(x))", "max(1, 0*sqrt(x))", "exp(-100*x)*x"])
+@pytest.mark.parametrize(
+    "text", ["0/x", "1/x - 1/x", "tanh(log(x))", "max(1, 0*sqrt(x))", "exp(-100*x)*x", "log(x) + log(x + 3)"]
+)
 def test_a_cell_on_which_a_part_is_undefined_or_too_large_has_no_forms_and_spoils_no_other(text):
     lost, (kept,) = enclosures(text, [(-1, 1), (0, 0)], [(2, 2), (0, 0)], backward=True)
     assert lost is None and holds(kept.interval, GRID, value(text, x=2)) and kept.error < GRID.one >> 20
 
 
-@pytest.mark.parametrize("text", ["tanh(10^9*x)", "(10^300*x)^3"])
+@pytest.mark.parametrize("text", ["tanh(10^9*x) + tanh(y)", "(10^300*x)^3"])
 def test_what_is_too_large_for_any_unit_has_no_forms(text):
     assert enclosures(text, [(1, 2), (1, 2)]) == [None]
 
@@ -160,6 +163,47 @@ def test_many_short_sums_and_wide_layers_are_traced_as_the_scalar_kernel_traces_
     assert traced[0].error < plain[0].error / 3
     for form, expected in zip(found, traced):
         assert_like_scalar(form, expected, expected.error // 100)
+
+
+@pytest.mark.parametrize("slope", [3, -(2**20) - 1, 2**40 + 2047, -(2**40) - 1])
+@pytest.mark.parametrize("side", [(2**62, 2**63), (2**95 + 1, 2**96)])
+def test_a_line_is_followed_within_its_error_before_rounding_whatever_the_units(slope, side, monkeypatch):
+    starts, made, applied = [], [], batch._Run._applied
+
+    def relax(function, low, high):
+        """Of the function slope (x - low)."""
+        starts.append(low.item())
+        return np.array([slope, 0, 0, -(2**20), 2**20]).reshape(5, 1, 1).tolist()
+
+    def spy(run, *arguments):
+        exact = applied(run, *arguments)
+        made.append((run._block[0, :, 0].tolist(), int(run._units[0]), exact.block[0, :, 0].tolist(), exact))
+        return exact
+
+    monkeypatch.setattr(batch.tables, "relax", lambda *x: (*map(np.array, relax(*x)), np.ones((1, 1), dtype=bool)))
+    monkeypatch.setattr(batch._Run, "_applied", spy)
+    builder, outputs = lowered("exp(x)")
+    Batch(Encloser(builder.nodes, GRID), outputs).enclose(outputs, inputs([[side]]))
+    ((x, unit, y, exact),) = made
+    assert abs(exact.gains[0].item()) <= 2**29
+    for at in x[-2:]:
+        true = Fraction(slope, 2**24) * (at * Fraction(2) ** unit - Fraction(starts[0], 2**32))
+        rest = true / Fraction(2) ** int(exact.units[0]) - y[0] - exact.gains[0].item() * (at - x[0])
+        assert abs(rest) <= y[-3] - exact.carried.item()
+
+
+def test_each_operation_loses_enough_bits_to_keep_its_gains_small(monkeypatch):
+    asked, rounded = [], batch.blocks.rounded
+    monkeypatch.setattr(batch.blocks, "rounded", lambda block, least: asked.append(least) or rounded(block, least))
+    enclosures("x*y", [(1, 2), (1, 2)])
+    assert [least.tolist() for least in asked[:2]] == [[0, 0], [21]]
+
+
+def test_short_sums_of_different_lengths_share_a_layer():
+    b, (x, y) = lowered("x", "y")
+    outputs = [b.affine([(k + 2, x), (1, y)][: 1 + k % 2]) for k in range(30)]
+    (found,) = Batch(Encloser(b.nodes, GRID), outputs).enclose(outputs, inputs([cell(GRID, (1, 1), (100, 100))]))
+    assert [round(form.center / GRID.one) for form in found] == [k + 2 + 100 * (k % 2) for k in range(30)]
 
 
 def test_inputs_may_be_any_forms():
