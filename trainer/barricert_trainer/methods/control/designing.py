@@ -61,7 +61,7 @@ class Designing(Attempt):
         samples = self._samples = self._samples or self._first_samples(deadline)
         residuals = self._fit(samples, False, deadline)
         self._rounds += 1
-        if self._stuck(residuals) or self._rounds > _MOST_ROUNDS:
+        if self._stuck(samples, residuals) or self._rounds > _MOST_ROUNDS:
             self._samples = self._prober.ridden(samples)
             self._ease(float(residuals.max()))
             return
@@ -75,9 +75,9 @@ class Designing(Attempt):
         if residuals.max(initial=0) < _SOUND:
             self._offer(self._samples, deadline)
 
-    def _stuck(self, residuals: np.ndarray) -> bool:
+    def _stuck(self, samples: Samples, residuals: np.ndarray) -> bool:
         """A level with samples on it moves a little in each round, so it is stuck only if rounds bring no progress."""
-        if not (self.design.rides and (self._samples.kind == Kind.MOVING).any()) or residuals.max() <= 2 * MET:
+        if not (self.design.rides and (samples.kind == Kind.MOVING).any()) or residuals.max() <= 2 * MET:
             self._losses = []
             return bool(residuals.max() > 2 * MET)
         self._losses.append(float((residuals.clip(min=0) ** 2).sum()))

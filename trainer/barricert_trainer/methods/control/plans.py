@@ -32,7 +32,7 @@ class Planner:
         self.plant = plant = Plant(request.problem, request.options.all_time)
         self._options, self._numbers, self._goals = request.options, count(), bool(request.problem.goals)
         self._starts = plant.system.starts(self._rng(), 128)[0][:, : plant.states]
-        self._prices = _PRICES if plant.ranges else (None,)
+        self._prices: tuple[float | None, ...] = _PRICES if plant.ranges else (None,)
 
     def attempts(self) -> Iterator[Attempt]:
         frames: list[Frame] = []
