@@ -219,3 +219,22 @@ def test_enclosing_stops_at_the_deadline():
     builder, outputs = lowered("pi")
     with pytest.raises(TimeoutError):
         Batch(Encloser(builder.nodes, GRID, monotonic() - 1), outputs).enclose(outputs, [[]])
+
+
+def traced(errors, gain, bits, own):
+    """Row 2k + 2 is gain / 2^bits times row 2k. Each has an idle row beside it, with no error."""
+    run = batch._Run(Encloser((), GRID), batch._monomials(0, 1), 2 * len(errors), [[]])
+    run._block[:] = 0
+    run._block[::2, -3, 0] = errors
+    for k, rest in enumerate(own):
+        sources, gains = ([[2 * k - 2], [2 * k - 1]], [np.full((2, 1), gain)]) if k else ([[], []], [])
+        layer = batch._Layer("product", [], slice(2 * k, 2 * k + 2), np.array(sources, dtype=int))
+        run._traces.append(
+            batch._Trace(layer, gains, np.full((2, 1), bits), np.ones((2, 1), bool), np.array([[rest], [0]]))
+        )
+    return run._traced_error(2 * len(errors) - 2).item()
+
+
+def test_a_traced_error_is_rounded_up_and_given_up_where_a_share_grows_too_large():
+    assert traced([1, 99], 1, 18, [1, 0]) == 2  # the share of the rest, and the floor of that share
+    assert traced([1, 2**10, 2**30], -(2**10), 0, [0, 1, 0]) == 2**30
