@@ -58,11 +58,9 @@ class _Samplers:
 
     @cached_property
     def window(self) -> Window | None:
-        """Round the simulated runs, unless that is about the whole domain or they miss a mode."""
+        """Round the simulated runs, unless that is about the whole domain."""
         n = len(self.system.center)
         if not 2 <= n <= _MOST_WINDOWED or len(runs := reached(self(), INSIDE)) < 2:
-            return None
-        if len(set(runs.site.tolist())) < self._sites.modes:
             return None
         window = window_around(runs.z)
         return window if np.linalg.slogdet(window.axes)[1] < n * np.log(_LARGEST_WINDOW) else None
