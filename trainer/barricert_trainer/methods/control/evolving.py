@@ -77,4 +77,4 @@ class Evolution:
             runs, points = runs[going], points[going]
             if not len(runs):
                 break
-        return costs.reshape(len(members), -1).mean(1), failed.reshape(len(members), -1).any(1)
+        return costs.reshape(len(members), -1).mean(1), failed.reshape(len(members), -1).sum(1) > 0

@@ -83,7 +83,7 @@ def _step(slopes: np.ndarray, residuals: np.ndarray, damping: float) -> np.ndarr
             if not back > 0.02 * length:
                 break
         step, residuals = step + length * move, residuals + length * change
-        before, cost = cost, _loss(residuals) + damping * step @ step
+        before, cost = cost, _loss(residuals) + damping * float(step @ step)
         if not residuals.max() > MET / 4 or (cost > 0.95 * before and length > 0.3):
             break
     return step
