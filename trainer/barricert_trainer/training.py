@@ -22,7 +22,6 @@ from barricert_trainer.methods.candidate import Candidate, Request
 from barricert_trainer.options import Options
 from barricert_trainer.simulation.efforts import Falsifier
 from barricert_trainer.starting import with_start
-from barricert_trainer.unproved import record_attempt
 
 
 def train(
@@ -45,7 +44,12 @@ def train(
         with run.stages:
             with open_executor(options.jobs, options.scheduler) as executor:
                 _search(run, replace(request, executor=executor))
-            outcome = certify(run, run.proved) if run.proved else record_attempt(run)
+            if run.proved:
+                outcome = certify(run, run.proved)
+            else:
+                from barricert_trainer.unproved import record_attempt
+
+                outcome = record_attempt(run)
         seconds = {"train": watch.seconds() - run.checking, "check": run.checking}
         return replace(outcome, result=replace(outcome.result, seconds=seconds))
 

@@ -56,7 +56,7 @@ def advance(
     if problem.jumps:
         jumper = None if backward else jumper or between_steps.early_and_late(np.random.default_rng(0))
     until, sampled = min(until, system.horizon), bool(problem.sampled) and not backward
-    stops = np.unique([*moments, *system.moments, until, np.inf])
+    stops = np.array(sorted({*moments, *system.moments, until, np.inf}))  # np.unique would load numpy.ma
     eventful, timed = bool(system.edges or system.switches), stops[0] < np.inf or sampled
     remaining, crawling, changed = steps + _ticks(system, until, steps), 0, True
     while remaining := remaining - 1:

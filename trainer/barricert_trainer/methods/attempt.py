@@ -1,11 +1,13 @@
 """What the schedule knows of a way to find a barrier."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from time import monotonic
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -17,7 +19,9 @@ from barricert_formats.model.proof import Descent
 from barricert_trainer.methods.candidate import Candidate
 from barricert_trainer.methods.models import Model
 from barricert_trainer.methods.models.polynomial import scaled_input
-from barricert_trainer.methods.trial import Trial
+
+if TYPE_CHECKING:  # an affine barrier needs no search
+    from barricert_trainer.methods.trial import Trial
 
 _PROMISING = 1.0  # nominal seconds for each mode
 
@@ -96,7 +100,7 @@ class Attempt(ABC):
         self.first_loss: float | None = None
         self._tried: tuple[Candidate, Trial] | None = None
 
-    def run(self, work: float, seconds: float) -> "Attempt":
+    def run(self, work: float, seconds: float) -> Attempt:
         """Go on until so much more work is done, the loss is zero or the attempt gives up.
 
         A few turns of an overrun are owed to the other attempts. But one that has a proposal is near its goal: it
@@ -117,7 +121,7 @@ class Attempt(ABC):
         self.last_turn = self.work - before
         return self
 
-    def favoured(self, work: float) -> "Attempt":
+    def favoured(self, work: float) -> Attempt:
         """With so much more work for each mode in its first turn."""
         self._allowed += work * len(self.system.problem.modes)
         return self
@@ -147,6 +151,8 @@ class Attempt(ABC):
     def propose(
         self, network: Proposal, deadline: float, controller: Proposal | None = None, descent: Descent | None = None
     ) -> None:
+        from barricert_trainer.methods.trial import Trial
+
         candidate = self._candidate(network, controller, None)
         assert candidate.onnx is not None
         trial = Trial(self.system.problem, candidate.onnx, self.all_time, deadline, candidate.controller, descent)

@@ -16,7 +16,6 @@ from barricert_checker.simulation import System
 from barricert_trainer.methods.affine import affine_barrier
 from barricert_trainer.methods.attempt import Attempt
 from barricert_trainer.methods.candidate import Candidate, Request
-from barricert_trainer.methods.portfolio import attempts
 
 _FIRST_TURN, _GROWTH, _LONGEST_TURN = 0.06, 1.5, 2.0  # nominal seconds for each mode, and the factor between sweeps
 _PLACES = ((2, 2), (6, 8))  # attempts at once: at first, and the sweeps that add one. The lesser of the two counts
@@ -40,6 +39,8 @@ def candidates(request: Request, budget: float = inf) -> Iterator[Candidate]:
     free = options.hidden == () or (options.hidden is None and options.activation is None)
     if free and options.warm_start and request.start is None and not options.all_time:
         yield from filter(None, [affine_barrier(system, request.deadline)])
+    from barricert_trainer.methods.portfolio import attempts
+
     yield from in_turns(attempts(system, options, request.start), request, budget)
 
 
