@@ -24,7 +24,7 @@ from harness import Run, figure, geometric_mean, median, table
 from paper import FILES, PAPER, method_flags
 
 # Imported before the clock starts, as FOSSIL's libraries are.
-CHECKING = ("barricert_checker.files", "numpy", "google.protobuf.descriptor_pb2", "google.protobuf.message_factory")
+CHECKING = ("barricert_checker.proving.files", "numpy", "google.protobuf.descriptor_pb2", "google.protobuf.message_factory")
 TRAINING = (*CHECKING, "barricert_trainer.training", "highspy")
 
 Runs = Mapping[tuple[str, str], Sequence[Run]]  # by problem and tool. "replay" and "search" count as tools

@@ -53,7 +53,7 @@ def check(
     if formula is not None and formula.lower().endswith(".onnx"):
         barrier, formula = Path(formula), None
     with progress_line("reading") as progress:
-        from barricert_checker.files import check_files
+        from barricert_checker.proving.files import check_files
 
         result = check_files(source, barrier or formula, settings, proof, save_proof, save_smt, progress)
     saved = (save_proof if result.proved else None, save_smt)

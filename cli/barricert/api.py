@@ -91,7 +91,7 @@ def train(
     """
     from tempfile import TemporaryDirectory
 
-    from barricert_trainer import training
+    from barricert_trainer.training import train as train_into
     from barricert_trainer.options import Options
 
     options = Options(
@@ -113,7 +113,7 @@ def train(
     source = problem if isinstance(problem, Problem) else _path(problem, "problem")
     with _one_thread(), ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory())) if output is None else _path(output, "output")
-        outcome = training.train(source, folder, options, _optional_path(start, "start"), progress)
+        outcome = train_into(source, folder, options, _optional_path(start, "start"), progress)
     barrier = Barrier(outcome.onnx) if outcome.onnx else None
     controller = Controller(outcome.controller, "controller") if outcome.controller else None
     return Result(**vars(outcome.result), barrier=barrier, controller=controller)
@@ -140,7 +140,7 @@ def check(
     The keywords are the flags of `barricert check`. A torch module is exported, and the verdict is on that export.
     A string that names no file is a formula, and so is a SymPy expression.
     """
-    from barricert_checker.files import check_and_save
+    from barricert_checker.proving.files import check_and_save
     from barricert_formats.store.certificate import with_proof
 
     settings = Settings(

@@ -4,7 +4,8 @@ from fractions import Fraction
 
 import pytest
 
-from barricert_checker import smt, verdict
+from barricert_checker import smt
+from barricert_checker.proving import verdict
 from barricert_checker.result import Counterexample
 from barricert_checker.terminal.report import counterexample_rows
 from barricert_formats.convert.network_writer import Writer

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 from barricert.gate import examining
-from barricert_checker import verdict
+from barricert_checker.proving import verdict
 from running import DECAY, GROWTH, ROOT, contents, edit, run, write_certificate, write_claim
 
 BASELINE = ("--baseline", "baseline.json")

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 from barricert_checker.proving import PRECISION
 from barricert_checker.result import Result
 from barricert_checker.settings import Settings
-from barricert_checker.verdict import annotated, decide_in_time, weakening
+from barricert_checker.proving.verdict import annotated, decide_in_time, weakening
 from barricert_checker.workers.deadlines import Stopwatch
 from barricert_formats.model.problem import Problem
 from barricert_formats.model.proof import Proof
 from barricert_formats.onnx import read_network
-from barricert_formats.store import staging
+from barricert_formats.store.staging import commit, discard, staged
 from barricert_formats.store.certificate import ATTEMPT, BARRIER, CONTROLLER, PROBLEM, PROOF, Certificate
 from barricert_formats.store.proof_file import dump_proof
 from barricert_formats.typed.reader import read_problem
@@ -85,7 +85,7 @@ def check(run: Run, candidate: Candidate, request: Request) -> bool:
     run.checked.add(key)
     run.say(f"checking {candidate.training.network}")
     with ExitStack() as stack:
-        stage = stack.enter_context(staging.staged(run.folder, {**run.problem.files, **files}))
+        stage = stack.enter_context(staged(run.folder, {**run.problem.files, **files}))
         for name, evaluate in ((BARRIER, candidate.evaluate), (CONTROLLER, candidate.control)):
             if evaluate and (mismatch := disagreement(stage / name, evaluate, run.problem)):
                 run.objection = f"onnxruntime's value of its export differs from the trainer's: {mismatch}"
@@ -114,8 +114,8 @@ def certify(run: Run, proved: Proved) -> Outcome:
     result = replace(proved.result, training=candidate.training if candidate.onnx else None, warnings=())
     result = annotated(result, run.problem, run.warnings, certificate)
     proof = dump_proof(replace(proved.proof, digests=certificate.digests()))
-    notes = [*weakening(run.folder, result), *staging.commit(proved.stage, run.folder, {PROOF: proof})]
-    staging.discard(run.folder / ATTEMPT)
+    notes = [*weakening(run.folder, result), *commit(proved.stage, run.folder, {PROOF: proof})]
+    discard(run.folder / ATTEMPT)
     result = replace(result, warnings=(*result.warnings, *notes))
     return Outcome(result, run.folder, candidate.onnx, candidate.controller)
 

@@ -12,7 +12,7 @@ from barricert_checker.proving import screen
 from barricert_checker.workers.deadlines import GRACE, Overrun, Stopwatch, interrupt_after
 from barricert_checker.workers.jobs import open_executor
 from barricert_formats.model.problem import Problem
-from barricert_formats.store import staging
+from barricert_formats.store.staging import require_room
 from barricert_formats.store.certificate import BARRIER, CONTROLLER, PROBLEM, PROOF
 from barricert_formats.typed.reader import read_problem
 from barricert_formats.typed.text_file import read_text
@@ -39,7 +39,7 @@ def train(
         confined = demanded_scope(problem, options.all_time, bool(problem.inputs)) != "while-in-domain"
         request = Request(problem, replace(options, all_time=confined), deadline)
         request = request if start is None else with_start(request, start)
-        staging.require_room(folder, problem.files, (BARRIER, PROOF, *[CONTROLLER] * bool(problem.inputs)))
+        require_room(folder, problem.files, (BARRIER, PROOF, *[CONTROLLER] * bool(problem.inputs)))
         run = Run(problem, folder, options, verbatim, progress or (lambda text: None), list(problem.warnings))
         with run.stages:
             with open_executor(options.jobs, options.scheduler) as executor:

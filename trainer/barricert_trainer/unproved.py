@@ -8,11 +8,11 @@ from time import monotonic
 import numpy as np
 
 from barricert_checker.result import Result
-from barricert_checker.verdict import annotated, decide_in_time
+from barricert_checker.proving.verdict import annotated, decide_in_time
 from barricert_checker.workers.deadlines import GRACE, Overrun, interrupt_after
 from barricert_formats.errors import InputError
 from barricert_formats.onnx import parse_network
-from barricert_formats.store import staging
+from barricert_formats.store.staging import commit, staged
 from barricert_formats.store.certificate import ATTEMPT, BARRIER, CONTROLLER, TRAJECTORY, Certificate
 from barricert_trainer.certifying import Outcome, Run, networks
 
@@ -33,8 +33,8 @@ def record_attempt(run: Run) -> Outcome:
         result = replace(result, training=run.best.training)
     written: Path | None = run.folder / ATTEMPT
     try:
-        with staging.staged(run.folder, files) as stage:
-            run.warnings += staging.commit(stage, run.folder / ATTEMPT, {})
+        with staged(run.folder, files) as stage:
+            run.warnings += commit(stage, run.folder / ATTEMPT, {})
     except InputError as error:  # the verdict matters more than the attempt
         run.warnings.append(f"the attempt was not kept: {error}")
         written = None

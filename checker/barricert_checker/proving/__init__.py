@@ -3,5 +3,3 @@
 from barricert_checker.proving.deciding import PRECISION, Decision, decide, proof_cells
 from barricert_checker.proving.overhang import starts_inside
 from barricert_checker.proving.screening import screen
-
-__all__ = ["PRECISION", "Decision", "decide", "proof_cells", "screen", "starts_inside"]

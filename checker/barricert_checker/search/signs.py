@@ -16,6 +16,7 @@ from barricert_checker.search.forms import Basis, Forms, upper_bound
 from barricert_checker.search.functions import finite
 from barricert_checker.search.layers import Functions
 from barricert_checker.search.partition import Partition, halves
+from barricert_checker.search.highs import run_apart
 from barricert_checker.search.task import Task
 from barricert_formats.model.proof import Leaf, Sign, Tree
 
@@ -158,6 +159,7 @@ class SignSearch:
             self._solver = highspy.Highs()
             self._solver.setOptionValue("output_flag", False)
             self._solver.setOptionValue("presolve", "off")
+            self._solver.setOptionValue("threads", 1)
         count, size = len(terms) - 1, monomials.size
         lowest, matrix = np.full(size, -1.0), terms[1:].copy()
         lowest[[0, *monomials.squares]], matrix[:, 0] = 0, -1
@@ -172,7 +174,7 @@ class SignSearch:
         solver.passModel(program)
         for _ in range(_TANGENTS):
             self._task.work += 4e-4 + 1e-7 * matrix.size
-            if solver.run() == highspy.HighsStatus.kError or not (solution := solver.getSolution()).dual_valid:
+            if run_apart(solver) == highspy.HighsStatus.kError or not (solution := solver.getSolution()).dual_valid:
                 return
             yield (-np.array(solution.row_dual[:count])).clip(min=0)
             point = np.array(solution.col_value)

@@ -49,8 +49,8 @@ def train(
     """
     options = Options(hidden=None if hidden is None else parse_hidden(hidden), warm_start=not no_warm_start, **chosen)
     with progress_line("reading") as progress:
-        from barricert_trainer import training
+        from barricert_trainer.training import train as train_into
 
-        outcome = training.train(problem, output, options, start, progress)
+        outcome = train_into(problem, output, options, start, progress)
     label = "certificate" if outcome.result.proved else "attempt"
     return announce(outcome.result, as_json, [(label, str(outcome.written))] if outcome.written else [])

@@ -45,7 +45,7 @@ def examine_all(
 def examine(source: Path | Certificate, settings: Settings, executor: Executor | None = None) -> Examined:
     name = None
     try:
-        from barricert_checker.verdict import audit
+        from barricert_checker.proving.verdict import audit
 
         with Stopwatch() as watch:
             certificate = read_certificate(source) if isinstance(source, Path) else source

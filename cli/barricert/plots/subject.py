@@ -17,7 +17,7 @@ from barricert_checker.result import Result
 from barricert_checker.search.layers import Program, compile_graph
 from barricert_checker.settings import Settings
 from barricert_checker.simulation import Shape, System, escaping_run
-from barricert_checker.verdict import annotated, audit, decide_in_time
+from barricert_checker.proving.verdict import annotated, audit, decide_in_time
 from barricert_formats.errors import InputError
 from barricert_formats.model.graph import Network
 from barricert_formats.model.problem import Problem

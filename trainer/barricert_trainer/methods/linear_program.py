@@ -1,11 +1,12 @@
 """Linear programs, by HiGHS, in a way that no other user of it in this process can notice."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from time import monotonic
 
 import highspy
 import numpy as np
+
+from barricert_checker.search.highs import run_apart
 
 _PRESOLVED = 2000  # unknowns. A smaller program is solved in less time than its presolve takes
 
@@ -15,8 +16,7 @@ def minimise(
 ) -> np.ndarray | None:
     """The x >= 0 of least cost whose product with each row is within its limit. A row is its columns and entries.
 
-    Each program has a new solver, whose time limit counts all its runs together. It runs in a thread of its own: the
-    first run in a thread fixes the size of that thread's pool, and any later run that asks for another size fails.
+    Each program has a new solver, whose time limit counts all its runs together.
     """
     solver, size = highspy.Highs(), len(cost)
     solver.setOptionValue("output_flag", False)
@@ -29,8 +29,7 @@ def minimise(
         solver.addCols(size, cost, np.zeros(size), np.full(size, np.inf), 0, [], [], []),
         solver.addRows(len(rows), np.full(len(rows), -np.inf), np.array(limits), len(values), offsets, indices, values),
     ]
-    with ThreadPoolExecutor(1) as thread:
-        statuses.append(thread.submit(solver.run).result())
+    statuses.append(run_apart(solver))
     if highspy.HighsStatus.kError in statuses or solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     return np.array(solver.getSolution().col_value).clip(min=0)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from barricert_checker.kernel.claims.claim import refusal
-from barricert_checker.proving import tubes
+from barricert_checker.proving.tubes import tube_refusal
 from barricert_checker.result import Training
 from barricert_trainer.methods import schedule
 from barricert_trainer.methods.candidate import Candidate, Request
@@ -15,7 +15,7 @@ def candidates(request: Request) -> Iterator[Candidate]:
     """The checker searches a tube by itself, so that candidate holds nothing, or the old certificate's tube."""
     problem, old = request.problem, request.start_proof if request.start_proof and request.start_proof.tube else None
     has_barrier = refusal(problem) is None
-    if not has_barrier or tubes.tube_refusal(problem) is None:
+    if not has_barrier or tube_refusal(problem) is None:
         if has_barrier and old is None:
             yield from schedule.candidates(request, _BRIEFLY)
         yield Candidate(None, None, Training("a tube", 0, None, 0.0), proof=old)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from barricert_checker.kernel.claims.claim import demanded_scope
-from barricert_checker.proving import decide
+from barricert_checker.proving.deciding import decide
 from barricert_checker.result import Result, covers
 from barricert_checker.settings import Settings
 from barricert_checker.workers.deadlines import GRACE, Overrun, interrupt_after

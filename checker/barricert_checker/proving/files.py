@@ -6,7 +6,7 @@ from pathlib import Path
 
 from barricert_checker.result import Result
 from barricert_checker.settings import Settings
-from barricert_checker.verdict import audit
+from barricert_checker.proving.verdict import audit
 from barricert_checker.workers.deadlines import Stopwatch
 from barricert_checker.workers.jobs import open_executor
 from barricert_formats.errors import InputError
