@@ -24,8 +24,15 @@ from harness import Run, figure, geometric_mean, median, table
 from paper import FILES, PAPER, method_flags
 
 # Imported before the clock starts, as FOSSIL's libraries are.
-CHECKING = ("barricert_checker.proving.files", "numpy", "google.protobuf.descriptor_pb2", "google.protobuf.message_factory")
-TRAINING = (*CHECKING, "barricert_trainer.training", "highspy")
+CHECKING = (
+    *("barricert_checker.proving.files", "barricert_checker.proving.prover", "barricert_checker.simulation"),
+    *("numpy.random", "google.protobuf.descriptor_pb2", "google.protobuf.message_factory"),
+)
+TRAINING = (
+    *CHECKING,
+    *("barricert_trainer.training", "barricert_trainer.methods.schedule", "barricert_trainer.methods.portfolio"),
+    *("barricert_trainer.methods.trial", "highspy", "onnxruntime"),
+)
 
 Runs = Mapping[tuple[str, str], Sequence[Run]]  # by problem and tool. "replay" and "search" count as tools
 Column = Mapping[str, float | None]  # by problem

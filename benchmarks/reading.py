@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import harness
 from barricert_checker.proving import screen
-from barricert_formats.convert.describe import describe
+from barricert_formats.convert.description import describe
 from barricert_formats.typed.reader import parse_problem
 
 

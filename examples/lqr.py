@@ -5,10 +5,10 @@ LQR is designed on a linear model. The proof is about the real loop: a pendulum 
 
 import sys
 
-import control
 import numpy as np
 
 import barricert
+import control
 
 GRAVITY, FRICTION, LAG, LIMIT = 9.81, 0.1, 0.05, 8
 

@@ -3,6 +3,7 @@
 import ast
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 
@@ -36,4 +37,5 @@ def test_a_face_gives_the_very_names_that_it_shows_the_type_checker(name):
     shown = {alias.name: node.module for node in imports(Path(face.__file__)) for alias in node.names}
     for listed in face.__all__:
         assert listed not in shown or getattr(face, listed) is getattr(import_module(shown[listed]), listed)
+    assert not any(isinstance(getattr(face, listed), ModuleType) for listed in face.__all__)
     assert shown.keys() - set(face.__all__) <= {"TYPE_CHECKING", "deferred"}

@@ -10,7 +10,7 @@ from barricert_checker.terminal import flags
 from barricert_checker.terminal.progress import progress_line
 from barricert_checker.terminal.report import announce
 from barricert_checker.terminal.running import run_process
-from barricert_formats.errors import InputError
+from barricert_formats import InputError
 
 
 @click.command(context_settings=flags.HELP, short_help="Check a certificate, or any ONNX network against a problem.")

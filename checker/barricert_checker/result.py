@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, is_dataclass
 from typing import Any
 
-from barricert_formats.errors import InputError
-from barricert_formats.wording import printable
+from barricert_formats import InputError, printable
 
 FAULT = 4  # the exit code of a fault in barricert itself
 _EXIT_CODES = {"proved": 0, "refuted": 1, "unsafe": 1, "error": 2, "unknown": 3}

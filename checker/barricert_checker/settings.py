@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from barricert_formats import limits
-from barricert_formats.errors import InputError
+from barricert_formats import InputError, limits
 
 _LONGEST = 1_000_000.0  # seconds. Timers overflow on much more, and eleven days will do for "no limit"
 

@@ -3,10 +3,9 @@
 from barricert.api import Result, check, import_problem, load_barrier, load_problem, train
 from barricert.barrier import Barrier, Controller
 from barricert.building import build_problem
-from barricert_checker.result import Counterexample, Escape, Training
+from barricert_checker import Counterexample, Escape, Training
 from barricert_formats import VERSION as __version__
-from barricert_formats import InputError
-from barricert_formats.model.problem import Problem
+from barricert_formats import InputError, Problem
 
 __all__ = [
     "Barrier",

@@ -9,20 +9,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from barricert.barrier import Barrier, Controller
-from barricert_checker.result import Result as _Verdict
-from barricert_checker.settings import Settings
-from barricert_checker.workers.deadlines import Stopwatch
-from barricert_formats.errors import InputError
-from barricert_formats.model.problem import Problem
-from barricert_formats.problem.formula import read_formula
-from barricert_formats.typed.reader import read_problem
+from barricert_checker import Result as _Verdict
+from barricert_checker import Settings
+from barricert_checker.workers import Stopwatch
+from barricert_formats import InputError, Problem
+from barricert_formats.reading import read_formula, read_problem
 
 if TYPE_CHECKING:
     import onnx
     import sympy
     import torch
 
-    from barricert_formats.store.certificate import Certificate
+    from barricert_formats.store import Certificate
 
 Place = str | os.PathLike[str]
 _Loaded = tuple["Certificate", Barrier | None, Controller | None]
@@ -38,7 +36,7 @@ class Result(_Verdict):
 
 def load_problem(path: Place) -> Problem:
     """Read a problem file, or the problem of a certificate's folder."""
-    from barricert_formats.store.certificate import problem_path
+    from barricert_formats.store import problem_path
 
     return read_problem(problem_path(_path(path, "path")))
 
@@ -48,7 +46,7 @@ def import_problem(
 ) -> Problem:
     """Convert a FOSSIL configuration, or a SpaceEx model with its .cfg. What had to be chosen is in its `warnings`."""
     from barricert.importing import convert_file
-    from barricert_formats.typed.reader import parse_problem
+    from barricert_formats.reading import parse_problem
 
     text, notes = convert_file(_path(path, "path"), _optional_path(config, "config"), input_range)
     problem = parse_problem(text)
@@ -57,8 +55,8 @@ def import_problem(
 
 def load_barrier(path: Place) -> Barrier:
     """Read an ONNX file, or the barrier of a certificate's folder. Nothing is checked."""
-    from barricert_formats.onnx import self_contained
-    from barricert_formats.store.certificate import barrier_path
+    from barricert_formats.reading import self_contained
+    from barricert_formats.store import barrier_path
 
     file = barrier_path(_path(path, "path"))
     return Barrier(self_contained(file), str(file))
@@ -91,8 +89,8 @@ def train(
     """
     from tempfile import TemporaryDirectory
 
-    from barricert_trainer.training import train as train_into
-    from barricert_trainer.options import Options
+    from barricert_trainer import Options
+    from barricert_trainer import train as train_into
 
     options = Options(
         seed=seed,
@@ -140,8 +138,8 @@ def check(
     The keywords are the flags of `barricert check`. A torch module is exported, and the verdict is on that export.
     A string that names no file is a formula, and so is a SymPy expression.
     """
-    from barricert_checker.proving.files import check_and_save
-    from barricert_formats.store.certificate import with_proof
+    from barricert_checker.proving import check_and_save
+    from barricert_formats.store import with_proof
 
     settings = Settings(
         replay_only=replay_only,
@@ -163,8 +161,8 @@ def check(
 
 
 def _folder(source: object, proof: Path | None) -> _Loaded:
-    from barricert_formats.onnx import self_contained
-    from barricert_formats.store.certificate import (
+    from barricert_formats.reading import self_contained
+    from barricert_formats.store import (
         CONTROLLER,
         Certificate,
         current,
@@ -185,7 +183,7 @@ def _folder(source: object, proof: Path | None) -> _Loaded:
 
 def _pair(source: Problem | Place, model: object) -> _Loaded:
     from barricert.models import read_model
-    from barricert_formats.store.certificate import Certificate
+    from barricert_formats.store import Certificate
 
     problem = source if isinstance(source, Problem) else load_problem(_path(source, "problem"))
     if isinstance(model, Barrier) and not model.onnx:
@@ -209,7 +207,7 @@ def _formula(model: object) -> str | None:
 
 
 def _widths(hidden: Iterable[int] | int | str | None) -> tuple[int, ...] | None:
-    from barricert_trainer.options import parse_hidden
+    from barricert_trainer import parse_hidden
 
     if hidden is None:
         return None

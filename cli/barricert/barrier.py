@@ -3,14 +3,13 @@
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from barricert_formats.errors import InputError
-from barricert_formats.model.graph import Network
+from barricert_formats import InputError, Network
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import ArrayLike, NDArray
 
-    from barricert_checker.search.layers import Program
+    from barricert_checker.simulation import Program
 
 
 class _Function:
@@ -33,13 +32,13 @@ class _Function:
 
     @cached_property
     def _network(self) -> Network:
-        from barricert_formats.onnx import parse_network
+        from barricert_formats.reading import parse_network
 
         return self._given or parse_network(self.onnx, self._source)
 
     @cached_property
     def _program(self) -> "Program":
-        from barricert_checker.search.layers import compile_graph
+        from barricert_checker.simulation import compile_graph
 
         return compile_graph(self._network.graph, self._network.outputs, self._network.inputs)
 

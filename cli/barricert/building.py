@@ -10,14 +10,9 @@ from numbers import Rational, Real
 from pathlib import Path
 from typing import Any, Literal
 
-from barricert_formats import InputError, limits
-from barricert_formats.convert.problem_writer import problem_text
-from barricert_formats.model.numerals import numeral
-from barricert_formats.model.problem import Problem
-from barricert_formats.problem.controllers import load_controller
-from barricert_formats.problem.entry import KeyPath, dotted
-from barricert_formats.typed.reader import interpret
-from barricert_formats.wording import counted, quoted
+from barricert_formats import InputError, Problem, counted, limits, numeral, quoted
+from barricert_formats.convert import problem_text
+from barricert_formats.reading import KeyPath, dotted, interpret, load_controller
 
 _SOURCE = "build_problem"
 

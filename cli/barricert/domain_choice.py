@@ -7,15 +7,10 @@ from fractions import Fraction
 import numpy as np
 
 from barricert_checker.proving import screen
-from barricert_checker.simulation.system import System
-from barricert_checker.simulation.trajectories import simulate
-from barricert_formats.convert.problem_writer import problem_text
-from barricert_formats.convert.spaceex import Draft
-from barricert_formats.errors import InputError
-from barricert_formats.model.numerals import numeral
-from barricert_formats.model.problem import Problem
-from barricert_formats.problem.document import Document
-from barricert_formats.typed.reader import parse_problem
+from barricert_checker.simulation import System, simulate
+from barricert_formats import InputError, Problem, numeral
+from barricert_formats.convert import Draft, problem_text
+from barricert_formats.reading import Document, parse_problem
 
 _RUNS, _ROUNDS = 8, 200
 _HORIZON = 10.0  # of the simulation, if the .cfg has no time-horizon

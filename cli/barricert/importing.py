@@ -3,10 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from barricert_formats.convert.fossil import import_fossil
-from barricert_formats.convert.spaceex import draft_spaceex
-from barricert_formats.errors import InputError
-from barricert_formats.wording import printable
+from barricert_formats import InputError, printable
+from barricert_formats.convert import draft_spaceex, import_fossil
 
 
 def convert_file(

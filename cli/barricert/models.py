@@ -10,11 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from barricert.barrier import Barrier
-from barricert_formats.errors import InputError
-from barricert_formats.model.graph import Network
-from barricert_formats.model.problem import Problem
-from barricert_formats.onnx import parse_network, read_network, self_contained
-from barricert_formats.store.certificate import barrier_path
+from barricert_formats import InputError, Network, Problem
+from barricert_formats.reading import parse_network, read_network, self_contained
+from barricert_formats.store import barrier_path
 
 _SAMPLES = 256
 _TOLERANCE = 1e-3  # of the largest value, with room for a module that computes in float32
@@ -44,7 +42,7 @@ def _exported(original: Any, problem: Problem) -> bytes:
     """The module in evaluation mode, with its weights as they are. The caller's own is left as it was."""
     import torch
 
-    from barricert_trainer.export_check import difference, domain_samples
+    from barricert_trainer import difference, domain_samples
 
     file = io.BytesIO()
     try:

@@ -10,10 +10,8 @@ from typing import Any
 import sympy
 from sympy.core.function import AppliedUndef
 
-from barricert_formats import InputError, limits
-from barricert_formats.model.numerals import numeral
-from barricert_formats.problem.expression.names import FUNCTIONS, identity, is_pi
-from barricert_formats.wording import quoted
+from barricert_formats import InputError, limits, numeral, quoted
+from barricert_formats.reading import FUNCTIONS, identity, is_pi
 
 _CALLS = {
     **{getattr(sympy, name): f"{name}({{0}})" for name in ("sin", "cos", "tan", "exp", "log", "tanh", "atan")},

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from barricert_formats.convert.describe import describe
+from barricert_formats.convert.description import describe
 from barricert_formats.store.fingerprint import claim
 from barricert_formats.typed.reader import parse_problem, read_problem
 from problem_texts import CLEAN, SAMPLE, changed, meaning

@@ -11,7 +11,7 @@ from onnx import TensorProto, helper, save
 
 from barricert import build_problem
 from barricert_formats import InputError, limits
-from barricert_formats.convert.describe import describe
+from barricert_formats.convert.description import describe
 from barricert_formats.convert.problem_writer import problem_text
 from barricert_formats.store.certificate import read_certificate
 from barricert_formats.typed.reader import parse_problem

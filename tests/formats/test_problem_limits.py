@@ -3,7 +3,7 @@ from fractions import Fraction as F
 import pytest
 
 from barricert_formats import limits
-from barricert_formats.convert.describe import describe
+from barricert_formats.convert.description import describe
 from barricert_formats.model.graph import needed
 from barricert_formats.typed.reader import parse_problem, read_problem
 from problem_texts import CLEAN, ROOT, changed, exact, meaning, refusal, with_flow

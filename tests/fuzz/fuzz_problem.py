@@ -16,7 +16,7 @@ import atheris
 sys.path.insert(0, str(Path(__file__).parents[1]))
 with atheris.instrument_imports(include=["barricert_formats"]):
     from barricert_formats import InputError
-    from barricert_formats.convert.describe import describe
+    from barricert_formats.convert.description import describe
     from barricert_formats.convert.fossil import convert
     from barricert_formats.convert.problem_writer import problem_text
     from barricert_formats.typed.reader import interpret

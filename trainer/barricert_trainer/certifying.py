@@ -7,18 +7,23 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING
 
-from barricert_checker.proving import PRECISION
-from barricert_checker.result import Result
-from barricert_checker.settings import Settings
-from barricert_checker.proving.verdict import annotated, decide_in_time, weakening
-from barricert_checker.workers.deadlines import Stopwatch
-from barricert_formats.model.problem import Problem
-from barricert_formats.model.proof import Proof
-from barricert_formats.onnx import read_network
-from barricert_formats.store.staging import commit, discard, staged
-from barricert_formats.store.certificate import ATTEMPT, BARRIER, CONTROLLER, PROBLEM, PROOF, Certificate
-from barricert_formats.store.proof_file import dump_proof
-from barricert_formats.typed.reader import read_problem
+from barricert_checker import Result, Settings
+from barricert_checker.proving import PRECISION, annotated, decide_in_time, weakening
+from barricert_checker.workers import Stopwatch
+from barricert_formats import Problem, Proof
+from barricert_formats.reading import read_network, read_problem
+from barricert_formats.store import (
+    ATTEMPT,
+    BARRIER,
+    CONTROLLER,
+    PROBLEM,
+    PROOF,
+    Certificate,
+    commit,
+    discard,
+    dump_proof,
+    staged,
+)
 from barricert_trainer.export_check import disagreement
 from barricert_trainer.methods.candidate import Candidate, Request
 from barricert_trainer.options import Options

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from barricert_formats.model.approximate import approximate
-from barricert_formats.model.problem import Problem
+from barricert_formats import Problem, approximate
 
 _SAMPLES = 32
 _TOLERANCE = 1e-5  # of the largest value. A wrong export is off by far more, and rounding by far less

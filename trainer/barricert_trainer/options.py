@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
-from barricert_checker.settings import require_arithmetic, require_seconds, require_whole
-from barricert_formats.errors import InputError
+from barricert_checker import require_arithmetic, require_seconds, require_whole
+from barricert_formats import InputError
 
 ACTIVATIONS = ("tanh", "sigmoid", "sin", "square", "relu", "softplus")
 METHODS = ("default", "paper")

@@ -4,10 +4,9 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from barricert_formats.errors import InputError
-from barricert_formats.onnx import parse_network, self_contained
-from barricert_formats.store.certificate import BARRIER, CONTROLLER, PROBLEM, PROOF, barrier_path, current
-from barricert_formats.store.proof_file import read_proof
+from barricert_formats import InputError
+from barricert_formats.reading import parse_network, self_contained
+from barricert_formats.store import BARRIER, CONTROLLER, PROBLEM, PROOF, barrier_path, current, read_proof
 from barricert_trainer.methods.candidate import Request
 
 

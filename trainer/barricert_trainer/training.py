@@ -7,15 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 
-from barricert_checker.kernel.claims.claim import demanded_scope
+from barricert_checker.kernel import demanded_scope
 from barricert_checker.proving import screen
-from barricert_checker.workers.deadlines import GRACE, Overrun, Stopwatch, interrupt_after
-from barricert_checker.workers.jobs import open_executor
-from barricert_formats.model.problem import Problem
-from barricert_formats.store.staging import require_room
-from barricert_formats.store.certificate import BARRIER, CONTROLLER, PROBLEM, PROOF
-from barricert_formats.typed.reader import read_problem
-from barricert_formats.typed.text_file import read_text
+from barricert_checker.workers import GRACE, Overrun, Stopwatch, interrupt_after, open_executor
+from barricert_formats import Problem
+from barricert_formats.reading import read_problem, read_text
+from barricert_formats.store import BARRIER, CONTROLLER, PROBLEM, PROOF, require_room
 from barricert_trainer.certifying import Outcome, Run, certify, check
 from barricert_trainer.methods import method_for
 from barricert_trainer.methods.candidate import Candidate, Request

@@ -7,13 +7,12 @@ from time import monotonic
 
 import numpy as np
 
-from barricert_checker.result import Result
-from barricert_checker.proving.verdict import annotated, decide_in_time
-from barricert_checker.workers.deadlines import GRACE, Overrun, interrupt_after
-from barricert_formats.errors import InputError
-from barricert_formats.onnx import parse_network
-from barricert_formats.store.staging import commit, staged
-from barricert_formats.store.certificate import ATTEMPT, BARRIER, CONTROLLER, TRAJECTORY, Certificate
+from barricert_checker import Result
+from barricert_checker.proving import annotated, decide_in_time
+from barricert_checker.workers import GRACE, Overrun, interrupt_after
+from barricert_formats import InputError
+from barricert_formats.reading import parse_network
+from barricert_formats.store import ATTEMPT, BARRIER, CONTROLLER, TRAJECTORY, Certificate, commit, staged
 from barricert_trainer.certifying import Outcome, Run, networks
 
 _GLANCE = 0.5  # seconds for a check of the best candidate, and as many for the diagnosis

@@ -15,8 +15,7 @@ from barricert_checker.kernel.claims.sets import root_cell
 from barricert_checker.kernel.dispatch import bound_leaves
 from barricert_checker.kernel.leaf import closes
 from barricert_checker.kernel.tree import TOP, Path, walk
-from barricert_formats.errors import InputError
-from barricert_formats.model.proof import Tree
+from barricert_formats import InputError, Tree
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,7 @@ from barricert_checker.kernel.arithmetic.interval import Undefined
 from barricert_checker.kernel.claims.obligation import Obligation
 from barricert_checker.kernel.leaf import LeafRule, Parts
 from barricert_checker.kernel.tree import Job
-from barricert_formats.model.graph import Apply, needed, operands
-from barricert_formats.model.proof import Leaf
+from barricert_formats import Apply, Leaf, needed, operands
 
 if TYPE_CHECKING:
     from barricert_checker.kernel.arithmetic.batch import Batch

@@ -14,7 +14,7 @@ from functools import cached_property
 from barricert_checker.kernel.arithmetic.enclosure import Branch
 from barricert_checker.kernel.arithmetic.interval import Undefined
 from barricert_checker.kernel.claims.obligation import Obligation
-from barricert_formats.model.graph import SWITCH, Affine, Apply, Node
+from barricert_formats import SWITCH, Affine, Apply, Node
 
 Sides = tuple[tuple[int, bool], ...]  # for each split above a leaf: the kink's number, and whether it is the upper side
 

@@ -10,8 +10,7 @@ from barricert_checker.kernel.arithmetic.form import Form, Terms, combine, most_
 from barricert_checker.kernel.arithmetic.interval import Undefined
 from barricert_checker.kernel.claims.obligation import Obligation
 from barricert_checker.kernel.kinks import Kinks, Sides
-from barricert_formats import limits
-from barricert_formats.model.proof import Leaf
+from barricert_formats import Leaf, limits
 
 Parts = list[tuple[float, int]]  # weights and nodes
 

@@ -9,8 +9,7 @@ from barricert_checker.kernel.arithmetic.enclosure import Cell, Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid, Interval
 from barricert_checker.kernel.claims.obligation import Obligation
 from barricert_checker.kernel.kinks import Sides
-from barricert_formats import limits
-from barricert_formats.model.proof import Choice, Cut, Leaf, Sign, Tree
+from barricert_formats import Choice, Cut, Leaf, Sign, Tree, limits
 
 
 class Malformed(Exception):

@@ -10,8 +10,7 @@ from barricert_checker.kernel.claims.claim import Claim
 from barricert_checker.kernel.claims.inputs import free_inputs
 from barricert_checker.kernel.claims.obligation import Obligation
 from barricert_checker.kernel.claims.sets import Bounds, at_most, switches
-from barricert_formats.errors import InputError
-from barricert_formats.model.builder import Builder
+from barricert_formats import Builder, InputError
 
 Point = tuple[int, ...]  # a constant node of the claim's graph for each variable
 

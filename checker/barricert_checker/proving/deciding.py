@@ -19,9 +19,7 @@ from barricert_checker.proving.screening import screen
 from barricert_checker.proving.settling import Settler
 from barricert_checker.proving.wording import corners
 from barricert_checker.result import Result
-from barricert_formats.model.graph import Network
-from barricert_formats.model.problem import Problem
-from barricert_formats.model.proof import Descent, Proof
+from barricert_formats import Descent, Network, Problem, Proof
 
 PRECISION = 96
 

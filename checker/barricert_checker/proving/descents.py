@@ -13,9 +13,7 @@ from barricert_checker.kernel.claims.obligation import Obligation
 from barricert_checker.search.hunting import climb
 from barricert_checker.search.layers import compile_graph
 from barricert_checker.search.task import Task
-from barricert_formats.model.graph import Network
-from barricert_formats.model.problem import Problem
-from barricert_formats.model.proof import Descent
+from barricert_formats import Descent, Network, Problem
 
 # How far the floor is below V's least value outside the goal, as a share of the way to its least value anywhere, and
 # the share of the sampled rates that is claimed.

@@ -10,9 +10,7 @@ from barricert_checker.kernel.claims.obligation import Condition, Wish, oblige
 from barricert_checker.kernel.claims.sets import Space, is_void, root_cell
 from barricert_checker.kernel.leaf import LeafRule, closes
 from barricert_checker.kernel.tree import Malformed, walk
-from barricert_formats.model.approximate import approximate, node_value
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import Input, needed
+from barricert_formats import Builder, Input, approximate, needed, node_value
 
 _EMPTY = Condition("empty", Wish.NOTHING, "the set is empty", refutable=False)
 _CELLS = 500

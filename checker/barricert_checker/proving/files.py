@@ -4,26 +4,26 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from barricert_checker.proving.verdict import audit
 from barricert_checker.result import Result
 from barricert_checker.settings import Settings
-from barricert_checker.proving.verdict import audit
 from barricert_checker.workers.deadlines import Stopwatch
 from barricert_checker.workers.jobs import open_executor
-from barricert_formats.errors import InputError
-from barricert_formats.problem.formula import read_formula
-from barricert_formats.store.certificate import (
+from barricert_formats import InputError
+from barricert_formats.reading import read_formula, read_problem
+from barricert_formats.store import (
     BARRIER,
     PROBLEM,
     PROOF,
     Certificate,
+    dump_proof,
     problem_path,
     read_certificate,
     read_pair,
+    require_writable,
     with_proof,
+    write_file,
 )
-from barricert_formats.store.output import require_writable, write_file
-from barricert_formats.store.proof_file import dump_proof
-from barricert_formats.typed.reader import read_problem
 
 
 def check_files(

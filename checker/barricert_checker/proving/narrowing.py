@@ -3,9 +3,7 @@
 from dataclasses import replace
 from itertools import compress
 
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import Input, needed
-from barricert_formats.model.problem import Problem, Range, Region
+from barricert_formats import Builder, Input, Problem, Range, Region, needed
 
 
 def narrowed(b: Builder, problem: Problem, *regions: Region) -> tuple[Builder, Problem, list[Region]]:

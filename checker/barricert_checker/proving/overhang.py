@@ -15,10 +15,7 @@ from barricert_checker.kernel.claims.sets import Space, at, fits_domain, given, 
 from barricert_checker.proving.emptiness import is_empty, plainly_empty, point_of, sides, values_at
 from barricert_checker.proving.narrowing import narrowed
 from barricert_checker.proving.wording import exact
-from barricert_formats.model.approximate import approximate
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import Affine, Input, needed
-from barricert_formats.model.problem import Problem, Range, Region
+from barricert_formats import Affine, Builder, Input, Problem, Range, Region, approximate, needed
 
 Extent = tuple[float, float]
 

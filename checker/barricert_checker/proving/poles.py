@@ -12,9 +12,7 @@ from barricert_checker.kernel.claims.obligation import Obligation
 from barricert_checker.kernel.claims.sets import Space, given, inputs_of
 from barricert_checker.proving.emptiness import point_of, sides, values_at
 from barricert_checker.proving.wording import exact
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import Apply, Product, needed, operands
-from barricert_formats.model.problem import Problem, Region
+from barricert_formats import Apply, Builder, Problem, Product, Region, needed, operands
 
 _FAULTS = {
     "reciprocal": "divides by {}, which is zero",

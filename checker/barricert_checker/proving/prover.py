@@ -26,7 +26,7 @@ from barricert_checker.search.shape import NETWORK
 from barricert_checker.search.signs import SignSearch
 from barricert_checker.search.task import Task
 from barricert_checker.workers.deadlines import time_left
-from barricert_formats.model.proof import Leaf, Tree
+from barricert_formats import Leaf, Tree
 
 _PRECISIONS = (96, 320, 1280, 4096)
 _GLANCE = 100  # cells for each obligation, before any gets more: the last may be the one that is false

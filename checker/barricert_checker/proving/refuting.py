@@ -20,7 +20,7 @@ from barricert_checker.proving.wording import demand, exact
 from barricert_checker.result import Counterexample
 from barricert_checker.search.hunting import Segment, witnesses
 from barricert_checker.search.task import Task
-from barricert_formats.model.approximate import nearest
+from barricert_formats import nearest
 
 _TRIED_POINTS = 3
 _TRIED_CORNERS = 64  # of the inputs' ranges

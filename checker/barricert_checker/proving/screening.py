@@ -8,9 +8,7 @@ from barricert_checker.proving.emptiness import is_empty
 from barricert_checker.proving.narrowing import narrowed
 from barricert_checker.proving.overhang import overhangs
 from barricert_checker.proving.poles import undefined_throughout
-from barricert_formats.errors import InputError
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.problem import Problem, Region
+from barricert_formats import Builder, InputError, Problem, Region
 
 _SECONDS = 2.0  # for all of a problem's sets
 

@@ -11,7 +11,7 @@ from barricert_checker.kernel.tree import Malformed
 from barricert_checker.proving.failures import Refuted, Stuck
 from barricert_checker.proving.poles import explain_undefined
 from barricert_checker.proving.wording import explain_rejection
-from barricert_formats.model.proof import Leaf, Tree
+from barricert_formats import Leaf, Tree
 
 _PLAIN: Tree = (Leaf(False),)
 _ALTERNATIVE_CELLS, _GLANCED_CELLS = 3000, 48

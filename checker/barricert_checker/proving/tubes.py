@@ -21,10 +21,7 @@ from barricert_checker.tubes.confirming import FINER_BITS, Schedule, confirmed
 from barricert_checker.tubes.floats import FloatEngine
 from barricert_checker.tubes.marching import BURST
 from barricert_checker.tubes.search import Doom, Search
-from barricert_formats.errors import InputError
-from barricert_formats.model.problem import Problem
-from barricert_formats.model.proof import Proof
-from barricert_formats.model.tube import Tube
+from barricert_formats import InputError, Problem, Proof, Tube
 
 _SEARCH_SHARE = 0.6  # of the time. The rest is for the kernel
 _ROUNDS = 3  # of search and replay

@@ -11,14 +11,9 @@ from barricert_checker.proving.deciding import decide
 from barricert_checker.result import Result, covers
 from barricert_checker.settings import Settings
 from barricert_checker.workers.deadlines import GRACE, Overrun, interrupt_after
-from barricert_formats.convert.formula_writer import write_formula
-from barricert_formats.errors import InputError
-from barricert_formats.model.approximate import approximate
-from barricert_formats.model.graph import Network
-from barricert_formats.model.problem import Problem
-from barricert_formats.model.proof import Proof
-from barricert_formats.store.certificate import Certificate, read_certificate
-from barricert_formats.wording import listed
+from barricert_formats import InputError, Network, Problem, Proof, approximate, listed
+from barricert_formats.convert import write_formula
+from barricert_formats.store import Certificate, read_certificate
 
 _SEARCHED = "The checker ran its own search"
 _LEAVING = "simulated trajectories from the initial set leave the domain, and the proof says nothing of them after that"

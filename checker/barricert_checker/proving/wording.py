@@ -8,9 +8,7 @@ from barricert_checker.kernel.arithmetic.enclosure import Cell
 from barricert_checker.kernel.arithmetic.interval import Grid
 from barricert_checker.kernel.audit import Audit, Rejection
 from barricert_checker.kernel.claims.obligation import Obligation
-from barricert_formats.model.approximate import nearest
-from barricert_formats.model.graph import Affine, Apply, Input, Node, Product, needed
-from barricert_formats.model.numerals import numeral
+from barricert_formats import Affine, Apply, Input, Node, Product, nearest, needed, numeral
 
 _SHOWN_VARIABLES = 8
 _LONGEST = 10_000  # characters of an expression

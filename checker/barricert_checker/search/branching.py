@@ -16,7 +16,7 @@ from barricert_checker.search.signs import SignSearch
 from barricert_checker.search.slicing import sliced
 from barricert_checker.search.squares import find_squares
 from barricert_checker.search.task import Task
-from barricert_formats.model.proof import Choice, Leaf, Tree
+from barricert_formats import Choice, Leaf, Tree
 
 _TINY = 2.0**-11  # a share at which the usual forms should have closed any cell
 _WORTH_CHEAPENING = 0.02  # the kernel's work, in nominal seconds

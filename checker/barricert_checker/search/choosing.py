@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from barricert_formats.model.graph import Affine, Input, Node, Product, needed, operands
+from barricert_formats import Affine, Input, Node, Product, needed, operands
 
 Goal = Callable[[np.ndarray], np.ndarray]  # [batch, variables] to [batch]
 

@@ -13,8 +13,7 @@ from barricert_checker.kernel.kinks import Kinks
 from barricert_checker.search.layers import compile_graph
 from barricert_checker.search.shaving import empty_leaves
 from barricert_checker.search.task import Task
-from barricert_formats.model.graph import Affine
-from barricert_formats.model.proof import Leaf, Sign, Step, Tree
+from barricert_formats import Affine, Leaf, Sign, Step, Tree
 
 _MOST_KINKS = 48
 _SAMPLES = 256

@@ -9,8 +9,7 @@ import numpy as np
 
 from barricert_checker.kernel.arithmetic.layers import layered
 from barricert_checker.search.functions import value
-from barricert_formats.model.approximate import nearest
-from barricert_formats.model.graph import PARTIAL_FUNCTIONS, Affine, Apply, Input, Node, Product, operands
+from barricert_formats import PARTIAL_FUNCTIONS, Affine, Apply, Input, Node, Product, nearest, operands
 
 
 @dataclass(frozen=True)

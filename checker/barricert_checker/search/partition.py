@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from barricert_formats.model.proof import Cut, Sign, Step, Tree
+from barricert_formats import Cut, Sign, Step, Tree
 
 
 class Partition:

@@ -11,7 +11,7 @@ import numpy as np
 from barricert_checker.kernel.claims.obligation import Obligation
 from barricert_checker.kernel.kinks import BRANCHES
 from barricert_checker.search.layers import Functions, Products, compile_graph
-from barricert_formats.model.graph import Input, Node, Product, needed, operands
+from barricert_formats import Input, Node, Product, needed, operands
 
 _LARGEST_TABLE = 30_000_000  # for a single cell
 NETWORK = 12  # more functions than this are too many to link at a high order

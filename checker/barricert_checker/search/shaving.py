@@ -7,7 +7,7 @@ import numpy as np
 
 from barricert_checker.search.squares import find_squares
 from barricert_checker.search.task import Task
-from barricert_formats.model.proof import Leaf
+from barricert_formats import Leaf
 
 _THINNEST = 0.1  # share of the cell that is worth a leaf
 

@@ -14,11 +14,11 @@ from barricert_checker.kernel.kinks import BRANCHES, Kinks, Sides
 from barricert_checker.search.enclosing import Enclosure
 from barricert_checker.search.forms import Basis, Forms, upper_bound
 from barricert_checker.search.functions import finite
+from barricert_checker.search.highs import run_apart
 from barricert_checker.search.layers import Functions
 from barricert_checker.search.partition import Partition, halves
-from barricert_checker.search.highs import run_apart
 from barricert_checker.search.task import Task
-from barricert_formats.model.proof import Leaf, Sign, Tree
+from barricert_formats import Leaf, Sign, Tree
 
 _AT_ONCE = 24  # parts
 _CAP = 1e4  # of the multipliers' sum, in units of the goal's size over a constraint's

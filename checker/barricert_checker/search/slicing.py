@@ -11,7 +11,7 @@ import numpy as np
 from barricert_checker.search.shape import Mode
 from barricert_checker.search.squares import find_squares
 from barricert_checker.search.task import Task
-from barricert_formats.model.proof import Cut, Leaf, Tree
+from barricert_formats import Cut, Leaf, Tree
 
 _PROBES, _THIN = np.array([0.37, 0.57]), 2.0**-10  # where trial slices lie and how thick they are, as shares
 _MOST_VARIABLES, _MOST_OPEN, _MOST_DEPTH = 14, 256, 16

@@ -17,9 +17,7 @@ from barricert_checker.search.forms import Basis, Forms, basis, narrowed
 from barricert_checker.search.multipliers import Verdicts, judge
 from barricert_checker.search.shape import Mode, Shape
 from barricert_checker.search.squares import Squares
-from barricert_formats.model.approximate import approximate
-from barricert_formats.model.graph import Affine, Node
-from barricert_formats.model.proof import Leaf
+from barricert_formats import Affine, Leaf, Node, approximate
 
 _BATCH_NUMBERS = 1_000_000  # in the table of one batch
 _BATCHED_SLACK = 1.02  # room in a traced error for the coarser numbers of the batched path

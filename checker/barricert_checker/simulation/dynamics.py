@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from barricert_checker.search.layers import Program, compile_graph
-from barricert_formats.model.graph import Network
-from barricert_formats.model.problem import Problem
+from barricert_formats import Network, Problem
 
 Feedback = Callable[[np.ndarray], np.ndarray]  # [batch, states] to [batch, inputs]
 Controller = Network | Feedback

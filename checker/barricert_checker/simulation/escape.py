@@ -13,7 +13,7 @@ from barricert_checker.simulation.naming import named
 from barricert_checker.simulation.steps import Steps, joined
 from barricert_checker.simulation.system import System
 from barricert_checker.simulation.trajectories import advance, simulate
-from barricert_formats.model.problem import Problem
+from barricert_formats import Problem
 
 _STARTS = 24
 _ROUNDS = (4, 18, 42, 90, 186)  # after so many, it is time to ask whether to go on

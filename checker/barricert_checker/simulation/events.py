@@ -8,8 +8,7 @@ import numpy as np
 from barricert_checker.search.layers import compile_graph
 from barricert_checker.simulation.dynamics import Context, Dynamics, evaluate, spread
 from barricert_checker.simulation.steps import Steps
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.problem import Region
+from barricert_formats import Builder, Region
 
 _PROBES = np.linspace(0, 1, 9)
 _EVEN = np.linspace(0, 1, 6)

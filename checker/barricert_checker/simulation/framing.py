@@ -5,7 +5,7 @@ import numpy as np
 from barricert_checker.simulation.dynamics import Controller
 from barricert_checker.simulation.system import Frame, System
 from barricert_checker.simulation.trajectories import simulate
-from barricert_formats.model.problem import Problem
+from barricert_formats import Problem
 
 _BLOWN_UP = 1e6  # times the initial states' own size
 

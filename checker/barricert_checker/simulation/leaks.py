@@ -6,7 +6,7 @@ from barricert_checker.kernel.claims.claim import Claim
 from barricert_checker.search.layers import compile_graph
 from barricert_checker.simulation.dynamics import Context
 from barricert_checker.simulation.system import System
-from barricert_formats.model.problem import Problem
+from barricert_formats import Problem
 
 _SAMPLES = 256
 

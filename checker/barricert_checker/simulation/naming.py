@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from barricert_formats.model.problem import Problem
-from barricert_formats.wording import quoted
+from barricert_formats import Problem, quoted
 
 
 def named(names: Sequence[str], values: np.ndarray, scale: np.ndarray | None = None, most: int = 8) -> str:

@@ -7,9 +7,7 @@ import numpy as np
 
 from barricert_checker.simulation.shapes import Shape
 from barricert_checker.simulation.surfaces import STRICT, Ball, Clock, Constraints, Zonotope
-from barricert_formats.model.approximate import approximate, nearest
-from barricert_formats.model.graph import Affine, Graph, Input
-from barricert_formats.model.problem import Range, Region
+from barricert_formats import Affine, Graph, Input, Range, Region, approximate, nearest
 
 
 def numbers(graph: Graph, positions: Sequence[int]) -> np.ndarray:

@@ -7,8 +7,7 @@ from barricert_checker.simulation.naming import in_mode, named
 from barricert_checker.simulation.steps import Steps
 from barricert_checker.simulation.system import System
 from barricert_checker.simulation.trajectories import advance, joined
-from barricert_formats.model.problem import Problem
-from barricert_formats.wording import listed, quoted
+from barricert_formats import Problem, listed, quoted
 
 _ROUNDS = 120
 _ENOUGH = 16  # rounds after which, once every mode is entered and some runs flow on, there is little more to see

@@ -13,9 +13,7 @@ import numpy as np
 
 from barricert_checker.kernel.claims.gradient import gradient
 from barricert_checker.search.layers import Program, compile_graph
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import Graph, Input, needed
-from barricert_formats.model.problem import Region
+from barricert_formats import Builder, Graph, Input, Region, needed
 
 Times = np.ndarray | float | None
 

@@ -13,7 +13,7 @@ from barricert_checker.search.layers import compile_graph
 from barricert_checker.simulation.dynamics import Context, Dynamics, evaluate, spread
 from barricert_checker.simulation.steppers import size
 from barricert_checker.simulation.surfaces import TINY
-from barricert_formats.model.graph import SWITCH, Affine, Apply, Graph, Input, Node, needed
+from barricert_formats import SWITCH, Affine, Apply, Graph, Input, Node, needed
 
 _STUCK = 1e-9  # of either side's speed: a mixture as slow as this is rounding, and the run sticks
 _SWEEPS = 40

@@ -15,7 +15,7 @@ from barricert_checker.simulation.shapes import Shape
 from barricert_checker.simulation.steppers import Stepper, explicit, jacobians, mapped, size
 from barricert_checker.simulation.surfaces import TINY, Clock, cube
 from barricert_checker.simulation.switches import Switches, switches_in
-from barricert_formats.model.problem import Problem, Region
+from barricert_formats import Problem, Region
 
 Each = np.ndarray | float  # one value for all states, or one for each
 Frame = tuple[np.ndarray, np.ndarray]

@@ -13,9 +13,7 @@ from barricert_checker.kernel.claims.obligation import Obligation, oblige
 from barricert_checker.kernel.claims.sets import at, inputs_of, limits, region_space, switches
 from barricert_checker.smt.script import Script, either
 from barricert_checker.smt.terms import Inexpressible, Terms
-from barricert_formats.model.graph import Apply, Input, Network, Node, Pi, needed
-from barricert_formats.model.problem import Problem
-from barricert_formats.model.proof import Proof
+from barricert_formats import Apply, Input, Network, Node, Pi, Problem, Proof, needed
 
 _BOUNDARY = replace(INSIDE, name="boundary")
 

@@ -10,10 +10,7 @@ from barricert_checker.smt.conditions import Query, list_queries
 from barricert_checker.smt.script import OutOfTime
 from barricert_checker.smt.terms import Inexpressible
 from barricert_checker.workers.z3_process import Solver
-from barricert_formats.model.graph import Network
-from barricert_formats.model.problem import Problem
-from barricert_formats.model.proof import Proof
-from barricert_formats.wording import listed
+from barricert_formats import Network, Problem, Proof, listed
 
 _FIRST_TURN = 0.5  # seconds
 _TURNS = 60  # the last lasts for days, so only a solver that keeps giving up uses them all

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 
 from barricert_checker.smt.script import Script, number, total, weighted
-from barricert_formats.model.builder import ONE, ZERO
-from barricert_formats.model.graph import SWITCH, Affine, Apply, Input, Node, Product, needed, operands
+from barricert_formats import ONE, SWITCH, ZERO, Affine, Apply, Input, Node, Product, needed, operands
 
 _ALGEBRAIC = ("relu", "abs", "step", "gate", SWITCH, "sqrt", "reciprocal")
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from unicodedata import east_asian_width
 
-from barricert_formats.wording import printable
+from barricert_formats import printable
 
 _PERIOD = 0.1  # seconds between drawings
 

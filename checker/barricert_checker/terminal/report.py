@@ -5,7 +5,7 @@ from decimal import ROUND_DOWN, Context
 
 from barricert_checker.result import Counterexample, Escape, Result, Training
 from barricert_checker.terminal.streams import remark, say, say_json
-from barricert_formats.wording import counted, printable
+from barricert_formats import counted, printable
 
 Row = tuple[str, str]
 

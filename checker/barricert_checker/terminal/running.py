@@ -13,7 +13,7 @@ import click
 from barricert_checker.result import FAULT, Result, failure
 from barricert_checker.terminal import signals, streams
 from barricert_checker.workers import ONE_THREAD
-from barricert_formats.errors import InputError
+from barricert_formats import InputError
 
 
 def run_process(command: click.Command, program: str) -> NoReturn:

@@ -8,8 +8,7 @@ from contextlib import suppress
 from typing import TextIO
 
 from barricert_checker.terminal import signals
-from barricert_formats.errors import InputError
-from barricert_formats.wording import printable
+from barricert_formats import InputError, printable
 
 
 def prepare() -> None:

@@ -15,8 +15,7 @@ from barricert_checker.kernel.tubes.integers import Batched, Scalar
 from barricert_checker.kernel.tubes.run import Move, Run, enters, is_initial
 from barricert_checker.tubes.floats import FloatEngine
 from barricert_checker.tubes.marching import Pace, has_roots
-from barricert_formats.model.approximate import approximate
-from barricert_formats.model.tube import Plan
+from barricert_formats import Plan, approximate
 
 Schedule = Sequence[tuple[float, Sequence[float]]]
 

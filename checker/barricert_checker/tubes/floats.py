@@ -11,7 +11,7 @@ from barricert_checker.kernel.tubes.claim import Hazard, TubeClaim
 from barricert_checker.kernel.tubes.forms import Forms
 from barricert_checker.kernel.tubes.integers import GENTLE, Array, Scalar
 from barricert_checker.kernel.tubes.program import Note, Program
-from barricert_formats.model.graph import Node
+from barricert_formats import Node
 
 _FUNCTIONS: dict[str, Callable[[Array], Array]] = {
     **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "reciprocal", "sin", "cos", "tanh")},

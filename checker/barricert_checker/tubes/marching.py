@@ -16,9 +16,7 @@ from barricert_checker.kernel.tubes.integers import Array
 from barricert_checker.kernel.tubes.stepping import Step
 from barricert_checker.tubes.blame import Blame
 from barricert_checker.tubes.floats import FloatEngine
-from barricert_formats.model.graph import Apply, Product, needed
-from barricert_formats.model.problem import Problem
-from barricert_formats.model.tube import GENERATORS, HALVINGS, Plan
+from barricert_formats import GENERATORS, HALVINGS, Apply, Plan, Problem, Product, needed
 
 BURST = "grows without bound"
 

@@ -13,7 +13,7 @@ from barricert_checker.kernel.tubes.forms import from_box
 from barricert_checker.kernel.tubes.integers import Array
 from barricert_checker.tubes.floats import FloatEngine
 from barricert_checker.tubes.marching import Effort, march
-from barricert_formats.model.tube import Haven
+from barricert_formats import Haven
 
 _PROBES = 16
 _FIRST_LOOK, _LAST_LOOK = 8, 8192  # in cycles of the controllers

@@ -16,9 +16,7 @@ from barricert_checker.kernel.tubes.replay import batch_size
 from barricert_checker.tubes.floats import FloatEngine
 from barricert_checker.tubes.marching import BURST, Effort, first_effort, march, more_effort
 from barricert_checker.tubes.probing import probes, resting_place
-from barricert_formats.model.approximate import approximate
-from barricert_formats.model.problem import Problem
-from barricert_formats.model.tube import ROWS, Haven, Piece, Plan, Tube
+from barricert_formats import ROWS, Haven, Piece, Plan, Problem, Tube, approximate
 
 _MOST_CARE = 4
 _MOST_PIECES = 200_000

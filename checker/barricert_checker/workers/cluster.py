@@ -9,8 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from barricert_checker.workers.pool import answer
-from barricert_formats import VERSION
-from barricert_formats.errors import InputError
+from barricert_formats import VERSION, InputError
 
 _PATIENCE = 5.0  # seconds, for the scheduler to answer and for a first worker to join
 _RETURN = 15.0  # seconds, for a worker to come back once there is none

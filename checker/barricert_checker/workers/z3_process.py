@@ -8,7 +8,7 @@ from time import monotonic
 from typing import Any
 
 from barricert_checker.workers.pool import Pool
-from barricert_formats.errors import InputError
+from barricert_formats import InputError
 
 _GRACE = 0.3  # seconds for z3 to stop by itself, which saves starting it again
 _MEGABYTES = 800

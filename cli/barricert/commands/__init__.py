@@ -4,9 +4,7 @@ from importlib import import_module
 
 import click
 
-from barricert_checker.terminal import flags
-from barricert_checker.terminal.running import run_process
-from barricert_checker.terminal.streams import remark
+from barricert_checker.terminal import flags, remark, run_process
 
 _COMMANDS = {
     "train": ("barricert.commands.train", "train"),

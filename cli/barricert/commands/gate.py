@@ -5,12 +5,10 @@ from pathlib import Path
 
 import click
 
-from barricert_checker.settings import Settings
-from barricert_checker.terminal import flags
-from barricert_checker.terminal.progress import progress_line
-from barricert_checker.terminal.streams import remark, say, say_json
-from barricert_formats.errors import InputError
-from barricert_formats.store.output import require_writable, write_file
+from barricert_checker import Settings
+from barricert_checker.terminal import flags, progress_line, remark, say, say_json
+from barricert_formats import InputError
+from barricert_formats.store import require_writable, write_file
 
 
 @click.command(short_help="Check every certificate below the paths, for CI.")
@@ -55,7 +53,7 @@ def gate(
     from barricert.gate import reports
     from barricert.gate.finding import find
     from barricert.gate.running import run_gate
-    from barricert_formats.store.certificate import BARRIER, PROBLEM, PROOF
+    from barricert_formats.store import BARRIER, PROBLEM, PROOF
 
     settings = Settings(arithmetic=arithmetic, time_limit=time_limit)
     if update_baseline and baseline is None:

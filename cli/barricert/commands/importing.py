@@ -5,11 +5,9 @@ from pathlib import Path
 
 import click
 
-from barricert_checker.terminal import flags
-from barricert_checker.terminal.streams import remark, say
-from barricert_formats.errors import InputError
-from barricert_formats.store.output import require_writable, write_file
-from barricert_formats.wording import printable
+from barricert_checker.terminal import flags, remark, say
+from barricert_formats import InputError, printable
+from barricert_formats.store import require_writable, write_file
 
 
 @click.command("import", short_help="Convert a FOSSIL configuration or a SpaceEx model.")

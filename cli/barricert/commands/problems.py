@@ -7,14 +7,9 @@ from pathlib import Path
 
 import click
 
-from barricert_checker.result import FAULT
-from barricert_checker.settings import require_seconds
-from barricert_checker.terminal import flags
-from barricert_checker.terminal.progress import progress_line
-from barricert_checker.terminal.report import status
-from barricert_checker.terminal.streams import remark, say
-from barricert_formats.errors import InputError
-from barricert_formats.wording import printable, quoted
+from barricert_checker import FAULT, require_seconds
+from barricert_checker.terminal import flags, progress_line, remark, say, status
+from barricert_formats import InputError, printable, quoted
 
 
 @click.command()
@@ -23,7 +18,7 @@ def show(path: Path) -> int:
     """Print the problem as it was understood."""
     from barricert.api import load_problem
     from barricert_checker.proving import screen
-    from barricert_formats.convert.describe import describe
+    from barricert_formats.convert import describe
 
     problem = load_problem(path)
     say(describe(problem))

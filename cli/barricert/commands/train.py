@@ -5,10 +5,8 @@ from typing import Any
 
 import click
 
-from barricert_checker.terminal import flags
-from barricert_checker.terminal.progress import progress_line
-from barricert_checker.terminal.report import announce
-from barricert_trainer.options import ACTIVATIONS, METHODS, Options, parse_hidden
+from barricert_checker.terminal import announce, flags, progress_line
+from barricert_trainer import ACTIVATIONS, METHODS, Options, parse_hidden
 
 
 @click.command(short_help="Find a barrier, check it, and write the certificate.")
@@ -49,7 +47,7 @@ def train(
     """
     options = Options(hidden=None if hidden is None else parse_hidden(hidden), warm_start=not no_warm_start, **chosen)
     with progress_line("reading") as progress:
-        from barricert_trainer.training import train as train_into
+        from barricert_trainer import train as train_into
 
         outcome = train_into(problem, output, options, start, progress)
     label = "certificate" if outcome.result.proved else "attempt"

@@ -8,12 +8,10 @@ from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
-from barricert_checker.result import SCOPES
-from barricert_formats.binary_file import read_file
-from barricert_formats.errors import InputError
-from barricert_formats.model.problem import Problem
-from barricert_formats.store.fingerprint import claim, dynamics_digest
-from barricert_formats.typed.text_file import decode
+from barricert_checker import SCOPES
+from barricert_formats import InputError, Problem
+from barricert_formats.reading import decode, read_file
+from barricert_formats.store import claim, dynamics_digest
 
 FORMAT = 2
 _FIRST_PARTS = {"states", "time", "domain", "disturbances", "initial", "unsafe"}  # all that format 1 has of a claim

@@ -7,11 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from barricert.gate.baseline import Record, record
-from barricert_checker.result import Result, failure
-from barricert_checker.settings import Settings
-from barricert_checker.workers.deadlines import Stopwatch
-from barricert_checker.workers.jobs import available_cores, open_executor
-from barricert_formats.store.certificate import Certificate, read_certificate
+from barricert_checker import Result, Settings, failure
+from barricert_checker.workers import Stopwatch, available_cores, open_executor
+from barricert_formats.store import Certificate, read_certificate
 
 _ALONE = 0.5  # seconds of work that are done sooner here than by processes that must first start
 _QUEUED = 4  # jobs for each worker, which keeps it busy and bounds the memory
@@ -45,7 +43,7 @@ def examine_all(
 def examine(source: Path | Certificate, settings: Settings, executor: Executor | None = None) -> Examined:
     name = None
     try:
-        from barricert_checker.proving.verdict import audit
+        from barricert_checker.proving import audit
 
         with Stopwatch() as watch:
             certificate = read_certificate(source) if isinstance(source, Path) else source

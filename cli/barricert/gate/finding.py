@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from barricert_formats.errors import InputError
-from barricert_formats.store.folder import ATTEMPT, BARRIER, INCOMING, PROBLEM, PROOF, STAGE_PREFIX, current
-from barricert_formats.typed.text_file import read_text
+from barricert_formats import InputError
+from barricert_formats.reading import read_text
+from barricert_formats.store import ATTEMPT, BARRIER, INCOMING, PROBLEM, PROOF, STAGE_PREFIX, current
 
 _PARTS = frozenset({PROBLEM, BARRIER, PROOF})
 _PROBLEM_KEY = re.compile(r"""(?im)^\W*(states|dynamics|initial)\W*[=:\]]""")

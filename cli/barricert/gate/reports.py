@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from barricert.gate.running import Entry, Outcome
-from barricert_checker.terminal.report import Row, counterexample_rows, escape_words, status, table
-from barricert_formats.wording import counted, printable
+from barricert_checker.terminal import Row, counterexample_rows, escape_words, status, table
+from barricert_formats import counted, printable
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 

@@ -9,9 +9,8 @@ from barricert.gate.baseline import Record, differences, dump_baseline, key, rea
 from barricert.gate.examining import Examined, examine_all
 from barricert.gate.finding import Found
 from barricert.gate.sources import tie
-from barricert_checker.result import FAULT, Result, covers
-from barricert_checker.settings import Settings
-from barricert_formats.store.output import require_writable, write_file
+from barricert_checker import FAULT, Result, Settings, covers
+from barricert_formats.store import require_writable, write_file
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,9 @@ from pathlib import Path
 
 from barricert.gate.baseline import Record, differences, record
 from barricert.gate.examining import Examined
-from barricert_checker.result import Result, failure
-from barricert_formats.errors import InputError
-from barricert_formats.model.problem import Problem
-from barricert_formats.typed.reader import read_problem
+from barricert_checker import Result, failure
+from barricert_formats import InputError, Problem
+from barricert_formats.reading import read_problem
 
 
 @dataclass(frozen=True)

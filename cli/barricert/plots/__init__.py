@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from barricert_checker.result import Result
-from barricert_checker.settings import Settings
-from barricert_formats.errors import InputError
-from barricert_formats.store.output import require_writable, write_file
+from barricert_checker import Result, Settings
+from barricert_formats import InputError
+from barricert_formats.store import require_writable, write_file
 
 __all__ = ["plot"]
 

@@ -16,8 +16,8 @@ from barricert.plots.plane import Plane
 from barricert.plots.regions import View
 from barricert.plots.slicing import limited
 from barricert.plots.subject import Subject
-from barricert_checker.terminal.report import extent, qualified, times
-from barricert_formats.wording import shortened
+from barricert_checker.terminal import extent, qualified, times
+from barricert_formats import shortened
 
 _WIDTH, _LEFT, _RIGHT = 7.2, 0.95, 0.35  # inches, as are all lengths here
 _FULL = _WIDTH - _LEFT - _RIGHT

@@ -15,9 +15,9 @@ from barricert.plots.plane import Plane, upright
 from barricert.plots.regions import Grid, View
 from barricert.plots.slicing import limited
 from barricert.plots.subject import Subject
-from barricert_checker.kernel.claims.obligation import Wish
+from barricert_checker.kernel import Wish
 from barricert_checker.simulation import Shape, System
-from barricert_formats.wording import shortened
+from barricert_formats import shortened
 
 _MOST_GUARDS = 8  # in one panel
 

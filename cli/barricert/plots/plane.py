@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from barricert_formats.wording import shortened
+from barricert_formats import shortened
 
 _MOST_GROUPS = 6
 

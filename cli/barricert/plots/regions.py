@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from barricert.plots.plane import Plane
-from barricert_checker.simulation.shapes import Shape
+from barricert_checker.simulation import Shape
 
 _CHUNK = 4096
 

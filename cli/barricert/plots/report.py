@@ -11,10 +11,10 @@ from barricert.plots.curves import is_stepwise
 from barricert.plots.figure import colour, headline, notes, picture
 from barricert.plots.plane import Plane
 from barricert.plots.subject import Subject
-from barricert_checker.kernel.claims.claim import demanded_scope
-from barricert_checker.terminal.report import CLAIMS, Row, extent, qualified, rows
-from barricert_formats.convert.describe import describe
-from barricert_formats.wording import printable
+from barricert_checker.kernel import demanded_scope
+from barricert_checker.terminal import CLAIMS, Row, extent, qualified, rows
+from barricert_formats import printable
+from barricert_formats.convert import describe
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = f"""

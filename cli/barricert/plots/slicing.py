@@ -9,10 +9,7 @@ import numpy as np
 
 from barricert.plots.plane import Plane, upright
 from barricert_checker.simulation import Shape, System
-from barricert_formats.errors import InputError
-from barricert_formats.model.graph import Input, needed
-from barricert_formats.model.problem import Problem, Region
-from barricert_formats.wording import listed, quoted, suggestion
+from barricert_formats import Input, InputError, Problem, Region, listed, needed, quoted, suggestion
 
 Axes = tuple[int, int]
 

@@ -10,24 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from barricert.plots.curves import Curve, sample_curves, through, traced
-from barricert_checker.kernel.claims.claim import Claim
-from barricert_checker.kernel.claims.obligation import Obligation
-from barricert_checker.proving import proof_cells, screen
-from barricert_checker.result import Result
-from barricert_checker.search.layers import Program, compile_graph
-from barricert_checker.settings import Settings
-from barricert_checker.simulation import Shape, System, escaping_run
-from barricert_checker.proving.verdict import annotated, audit, decide_in_time
-from barricert_formats.errors import InputError
-from barricert_formats.model.graph import Network
-from barricert_formats.model.problem import Problem
-from barricert_formats.model.proof import Proof
-from barricert_formats.store.certificate import TRAJECTORY, Certificate, is_timed, read_certificate, whole
-from barricert_formats.store.folder import ATTEMPT, BARRIER, PROBLEM, PROOF, current
-from barricert_formats.typed.reader import read_problem
-from barricert_formats.typed.text_file import read_text
-from barricert_trainer.simulation.falsify import Trajectory, falsify
-from barricert_trainer.simulation.stored import simulate_again
+from barricert_checker import Result, Settings
+from barricert_checker.kernel import Claim, Obligation
+from barricert_checker.proving import annotated, audit, decide_in_time, proof_cells, screen
+from barricert_checker.simulation import Program, Shape, System, compile_graph, escaping_run
+from barricert_formats import InputError, Network, Problem, Proof
+from barricert_formats.reading import read_problem, read_text
+from barricert_formats.store import (
+    ATTEMPT,
+    BARRIER,
+    PROBLEM,
+    PROOF,
+    TRAJECTORY,
+    Certificate,
+    current,
+    is_timed,
+    read_certificate,
+    whole,
+)
+from barricert_trainer import Trajectory, falsify, simulate_again
 
 Cell = tuple[list[float], list[float], bool]  # low, high, and whether its leaf claims it empty
 
@@ -112,7 +113,7 @@ class Subject:
     def tube(self) -> Boxes | None:
         if self.proof is None or self.proof.tube is None:
             return None
-        from barricert_checker.proving.tubes import tube_boxes
+        from barricert_checker.proving import tube_boxes
 
         return Boxes(*tube_boxes(self.files.problem, self.proof))
 

@@ -11,8 +11,7 @@ from itertools import product
 import numpy as np
 
 from barricert_checker.simulation import System, advance, simulate
-from barricert_formats.model.graph import Network
-from barricert_formats.wording import listed
+from barricert_formats import Network, listed
 from barricert_trainer.diagnosis.finding import Finding, share, state
 from barricert_trainer.simulation.approach import along, collect, distance_to
 

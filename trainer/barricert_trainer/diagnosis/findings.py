@@ -8,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from barricert_checker.simulation import System, departure, run_remarks
-from barricert_checker.workers.deadlines import Overrun
-from barricert_formats.model.graph import Network
-from barricert_formats.model.problem import Problem
+from barricert_checker.workers import Overrun
+from barricert_formats import Network, Problem
 from barricert_trainer.diagnosis.arrival import arrival
 from barricert_trainer.diagnosis.authority import authority
 from barricert_trainer.diagnosis.finding import Finding, share, state

@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 
 from barricert_checker.simulation import Context, Steps, System, named, simulate
-from barricert_formats.wording import listed
+from barricert_formats import listed
 from barricert_trainer.diagnosis.finding import Finding
 from barricert_trainer.simulation.approach import along, zoom
 

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from barricert_checker.kernel.claims.obligation import Condition, Wish, oblige
-from barricert_checker.kernel.claims.sets import domain_space
-from barricert_checker.proving.poles import explain_undefined
+from barricert_checker.kernel import Condition, Wish, domain_space, oblige
+from barricert_checker.proving import explain_undefined
 from barricert_checker.simulation import System
-from barricert_formats.model.builder import Builder
+from barricert_formats import Builder
 from barricert_trainer.diagnosis.finding import Finding, state
 
 _DEFINED = Condition("defined", Wish.NOTHING, "the dynamics is defined", refutable=False)

@@ -1,6 +1,6 @@
 """The ways to find a certificate. Each is a `Method`, and is imported only when it is chosen."""
 
-from barricert_formats.store.certificate import is_timed
+from barricert_formats.store import is_timed
 from barricert_trainer.methods.candidate import Method, Request
 
 

@@ -10,15 +10,11 @@ from time import monotonic
 
 import numpy as np
 
-from barricert_checker.kernel.claims.sets import Space, domain_space, region_space
-from barricert_checker.result import Training
-from barricert_checker.search.enclosing import enclose
-from barricert_checker.search.forms import basis
-from barricert_checker.search.layers import compile_graph
-from barricert_checker.search.task import float_bounds
+from barricert_checker import Training
+from barricert_checker.kernel import Space, domain_space, region_space
+from barricert_checker.search import basis, compile_graph, enclose, float_bounds
 from barricert_checker.simulation import System
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.proof import Leaf
+from barricert_formats import Builder, Leaf
 from barricert_trainer.methods.attempt import Network, Proposal
 from barricert_trainer.methods.candidate import Candidate
 from barricert_trainer.methods.formulas.shortening import MOST_TERMS, formula, monomials, origin, rounded

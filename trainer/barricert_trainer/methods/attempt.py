@@ -11,11 +11,10 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from barricert_checker.result import Training
-from barricert_checker.search.layers import Program
+from barricert_checker import Training
+from barricert_checker.search import Program
 from barricert_checker.simulation import System
-from barricert_formats.errors import InputError
-from barricert_formats.model.proof import Descent
+from barricert_formats import Descent, InputError
 from barricert_trainer.methods.candidate import Candidate
 from barricert_trainer.methods.models import Model
 from barricert_trainer.methods.models.polynomial import scaled_input

@@ -7,9 +7,8 @@ from math import inf, isnan
 
 import numpy as np
 
-from barricert_checker.result import Training
-from barricert_formats.model.problem import Problem
-from barricert_formats.model.proof import Descent, Proof, Tree
+from barricert_checker import Training
+from barricert_formats import Descent, Problem, Proof, Tree
 from barricert_trainer.options import Options
 
 Function = Callable[[np.ndarray], np.ndarray]  # [batch, inputs] to [batch] or [batch, outputs]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from barricert_checker.simulation.shapes import Shape
-from barricert_formats.convert.network_writer import Writer
+from barricert_checker.simulation import Shape
+from barricert_formats.convert import Writer
 from barricert_trainer.methods.attempt import Attempt, Network
 from barricert_trainer.methods.fitting.samples import Sampler
 from barricert_trainer.methods.models.polynomial import write_quadratic

@@ -6,7 +6,7 @@ from time import monotonic
 import highspy
 import numpy as np
 
-from barricert_checker.search.highs import run_apart
+from barricert_checker.search import run_apart
 
 _PRESOLVED = 2000  # unknowns. A smaller program is solved in less time than its presolve takes
 

@@ -8,7 +8,7 @@ from math import comb
 import numpy as np
 
 from barricert_checker.simulation import System
-from barricert_formats.model.builder import Builder
+from barricert_formats import Builder
 from barricert_trainer.methods.attempt import Attempt
 from barricert_trainer.methods.ellipsoids import Ellipsoids
 from barricert_trainer.methods.fitting.refinement import Refinement

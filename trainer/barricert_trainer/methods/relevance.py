@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from barricert_checker.simulation.system import System
-from barricert_formats.model.graph import Input, needed
-from barricert_formats.model.problem import Problem, Region
+from barricert_checker.simulation import System
+from barricert_formats import Input, Problem, Region, needed
 
 _MOST_ADDED = 8
 _MOST_CLOSED = 3

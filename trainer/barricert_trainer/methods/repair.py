@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from barricert_checker.search.layers import compile_graph
+from barricert_checker.search import compile_graph
 from barricert_checker.simulation import System
-from barricert_formats.onnx import parse_network
-from barricert_formats.onnx.protobuf import messages
+from barricert_formats.reading import messages, parse_network
 from barricert_trainer.methods.attempt import Attempt, Stored
 from barricert_trainer.methods.fitting.refinement import Refinement
 from barricert_trainer.methods.fitting.samples import Sampler, Slack

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from barricert_checker.kernel.claims.claim import refusal
-from barricert_checker.proving.tubes import tube_refusal
-from barricert_checker.result import Training
+from barricert_checker import Training
+from barricert_checker.kernel import refusal
+from barricert_checker.proving import tube_refusal
 from barricert_trainer.methods import schedule
 from barricert_trainer.methods.candidate import Candidate, Request
 

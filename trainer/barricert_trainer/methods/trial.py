@@ -7,16 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from barricert_checker.kernel.claims.claim import Claim
-from barricert_checker.kernel.claims.obligation import Condition, Obligation
-from barricert_checker.search.branching import Branching, Cells
-from barricert_checker.search.hunting import hunt
-from barricert_checker.search.layers import compile_graph
-from barricert_checker.search.shape import Mode
-from barricert_checker.search.task import Task
-from barricert_formats.model.problem import Problem
-from barricert_formats.model.proof import Descent, Tree
-from barricert_formats.onnx import parse_network
+from barricert_checker.kernel import Claim, Condition, Obligation
+from barricert_checker.search import Branching, Cells, Mode, Task, compile_graph, hunt
+from barricert_formats import Descent, Problem, Tree
+from barricert_formats.reading import parse_network
 
 _FIRST_HUNT, _FIRST_FORECAST = 32, 250  # cells
 _LONG, _THOROUGH = 20.0, 12  # nominal seconds ahead, from which hunts come more often and start from so many more cells

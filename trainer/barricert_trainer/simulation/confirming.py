@@ -45,7 +45,7 @@ def put_to_kernel(found: Trajectory | None, deadline: float) -> Trajectory | Non
     """With a horizon or a sampled controller, the kernel is asked to follow the run, if it can."""
     if found is None or (found.problem.horizon is None and not found.problem.sampled):
         return found
-    from barricert_checker.proving.tubes import confirm_run, tube_refusal
+    from barricert_checker.proving import confirm_run, tube_refusal
 
     rows = Script(found.times, found.states, found.disturbances, found.modes).switches
     schedule = list(zip(found.times[rows].tolist(), found.disturbances[rows].tolist())) * bool(

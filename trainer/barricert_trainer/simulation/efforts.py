@@ -3,7 +3,7 @@
 import time
 from typing import TYPE_CHECKING
 
-from barricert_formats.model.problem import Problem
+from barricert_formats import Problem
 from barricert_trainer.options import Options
 
 if TYPE_CHECKING:

@@ -6,12 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from barricert_checker.simulation import System
-from barricert_checker.simulation.events import excesses
-from barricert_formats.errors import InputError
-from barricert_formats.model.approximate import approximate
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.problem import Range, Region
+from barricert_checker.simulation import System, excesses
+from barricert_formats import Builder, InputError, Range, Region, approximate
 
 _MOST_STEPS = 64
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from barricert_checker.simulation import Policy, Steps, System, advance, early_and_late
-from barricert_formats.model.problem import Problem
+from barricert_formats import Problem
 from barricert_trainer.simulation.approach import Approach, approaches, collect, distance_to
 from barricert_trainer.simulation.confirming import confirm, put_to_kernel
 from barricert_trainer.simulation.overlap import overlap

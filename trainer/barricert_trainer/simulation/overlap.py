@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from barricert_checker.simulation import Shape, System
-from barricert_checker.simulation.surfaces import Surface, Times
+from barricert_checker.simulation import Shape, Surface, System, Times
 from barricert_trainer.simulation.exact import lands
 from barricert_trainer.simulation.trajectory import Trajectory
 

@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from barricert_checker.simulation import Context, Policy, Shape, System
-from barricert_checker.simulation.steppers import jacobians
-from barricert_checker.simulation.surfaces import TINY, norms
+from barricert_checker.simulation import TINY, Context, Policy, Shape, System, jacobians, norms
 from barricert_trainer.simulation.approach import Approach, Distance
 from barricert_trainer.simulation.script import Script
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from barricert_checker.result import Counterexample
+from barricert_checker import Counterexample
 from barricert_checker.simulation import System, in_mode, named
-from barricert_formats.model.problem import Problem
-from barricert_formats.wording import counted
+from barricert_formats import Problem, counted
 
 _EVIDENCE = {
     None: "This is a simulation in floating point, not a proof",

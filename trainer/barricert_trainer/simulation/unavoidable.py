@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-from barricert_checker.simulation import System
-from barricert_checker.simulation.surfaces import inputs_of
-from barricert_formats.model.problem import Problem, Region
+from barricert_checker.simulation import System, inputs_of
+from barricert_formats import Problem, Region
 
 
 def unavoidable(system: System) -> System:

@@ -14,7 +14,7 @@ from barricert_checker.kernel.arithmetic.enclosure import Branch, Encloser
 from barricert_checker.kernel.arithmetic.form import Form, from_interval
 from barricert_checker.kernel.arithmetic.interval import down, floor, up
 from barricert_checker.kernel.arithmetic.layers import WIDEST, Monomials, add_rows, layered
-from barricert_formats.model.graph import Affine, Input, operands
+from barricert_formats import Affine, Input, operands
 
 _NUMBERS, _MOST_NUMBERS = 1_000_000, 20_000_000  # held at once: by choice, and for a single cell
 _MOST_LAYERS = 1 << 12  # more could overflow a sum of shares

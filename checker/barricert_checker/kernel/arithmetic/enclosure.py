@@ -11,7 +11,7 @@ from typing import Any
 from barricert_checker.kernel.arithmetic.form import Form, combine, from_interval, most_terms, multiply
 from barricert_checker.kernel.arithmetic.interval import Grid, Interval, Undefined, ceiling
 from barricert_checker.kernel.arithmetic.relaxation import apply
-from barricert_formats.model.graph import Affine, Apply, Input, Node, Product, needed, operands
+from barricert_formats import Affine, Apply, Input, Node, Product, needed, operands
 
 Cell = tuple[Interval, ...]
 Branch = tuple[int, int]  # the slope and the offset of a line that takes the place of a kink or a switch

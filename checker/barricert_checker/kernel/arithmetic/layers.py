@@ -7,7 +7,7 @@ from math import comb
 
 import numpy as np
 
-from barricert_formats.model.graph import Affine, Apply, Input, Node, Pi, Product, needed, operands
+from barricert_formats import Affine, Apply, Input, Node, Pi, Product, needed, operands
 
 WIDEST = 128  # nodes in a layer: a long sparse layer becomes several small dense ones
 _SHORT = 3  # sources of a sum

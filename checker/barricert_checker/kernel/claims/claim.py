@@ -18,11 +18,7 @@ from barricert_checker.kernel.claims.sets import (
     switches,
 )
 from barricert_checker.kernel.claims.stage import Stage
-from barricert_formats.errors import InputError
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import Network
-from barricert_formats.model.problem import Problem, Region
-from barricert_formats.model.proof import Descent
+from barricert_formats import Builder, Descent, InputError, Network, Problem, Region
 
 INITIAL = Condition("initial", Wish.BELOW, "B <= 0 on the initial set")
 UNSAFE = Condition("unsafe", Wish.ABOVE, "B > 0 on the unsafe set")

@@ -12,8 +12,7 @@ from barricert_checker.kernel.claims.gradient import gradient
 from barricert_checker.kernel.claims.obligation import Obligation, oblige
 from barricert_checker.kernel.claims.polynomials import TooLong, expand, leading, rebuild, remainder, scaled, total
 from barricert_checker.kernel.claims.sets import Bounds, Space, at, multiple, switches
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import Apply, needed
+from barricert_formats import Apply, Builder, needed
 
 MARGIN = Fraction(1, 1 << 30)  # any positive number is sound
 

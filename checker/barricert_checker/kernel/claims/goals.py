@@ -12,9 +12,7 @@ from barricert_checker.kernel.claims.modes import jumps
 from barricert_checker.kernel.claims.obligation import Condition, Obligation, Wish
 from barricert_checker.kernel.claims.sets import Space, at_most, conditions, given
 from barricert_checker.kernel.claims.stage import Stage, Time
-from barricert_formats.model.builder import HALF, Builder
-from barricert_formats.model.problem import Problem, Region
-from barricert_formats.model.proof import Descent
+from barricert_formats import HALF, Builder, Descent, Problem, Region
 
 TOP = Condition("goal", Wish.LEVEL, "V is at most its top on the initial set", refutable=False)
 FLOOR = Condition("goal", Wish.LEVEL, "V is above its floor where B <= 0 outside the goal", refutable=False)

@@ -4,8 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from barricert_formats.model.builder import HALF, ONE, Builder
-from barricert_formats.model.graph import Affine, Apply, Product, needed
+from barricert_formats import HALF, ONE, Affine, Apply, Builder, Product, needed
 
 # The derivative of y = f(x). It is defined only where f is locally Lipschitz. `step` jumps, and so has no entry.
 _DERIVATIVES: dict[str, Callable[[Builder, int, int], int]] = {

@@ -5,10 +5,7 @@ from dataclasses import replace
 
 from barricert_checker.kernel.claims.obligation import Condition, Obligation, Wish, oblige
 from barricert_checker.kernel.claims.sets import at, domain_space
-from barricert_formats.errors import InputError
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import Network
-from barricert_formats.model.problem import Problem, Region
+from barricert_formats import Builder, InputError, Network, Problem, Region
 
 RANGE = Condition("input", Wish.NOTHING, "the controller's output is in its range", "excess")
 

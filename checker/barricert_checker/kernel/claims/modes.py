@@ -6,7 +6,7 @@ from dataclasses import replace
 from barricert_checker.kernel.claims.obligation import Condition, Obligation, Wish
 from barricert_checker.kernel.claims.sets import Space, inside, multiple
 from barricert_checker.kernel.claims.stage import Stage
-from barricert_formats.model.problem import Jump, Region
+from barricert_formats import Jump, Region
 
 JUMP = Condition("jump", Wish.CARRIED, "B <= 0 again after a jump from B <= 0", "B after the jump")
 LANDS = Condition("boundary", Wish.ABOVE, "a jump from B <= 0 lands in the domain", "overshoot")

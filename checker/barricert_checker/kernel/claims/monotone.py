@@ -8,8 +8,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from barricert_checker.kernel.claims.obligation import Obligation, oblige
-from barricert_formats.model.builder import HALF, Builder
-from barricert_formats.model.graph import Affine, Apply
+from barricert_formats import HALF, Affine, Apply, Builder
 
 RULE = "stripped"
 

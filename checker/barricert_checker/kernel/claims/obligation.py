@@ -5,8 +5,7 @@ from dataclasses import dataclass, field, fields
 from enum import Enum
 
 from barricert_checker.kernel.claims.sets import Space
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import Apply, needed
+from barricert_formats import Apply, Builder, needed
 
 
 class Wish(Enum):

@@ -11,8 +11,7 @@ from itertools import product
 from math import prod
 from operator import and_
 
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import SWITCH, Affine, Apply, Product, operands
+from barricert_formats import SWITCH, Affine, Apply, Builder, Product, operands
 
 Monomial = tuple[int, ...]  # atoms in descending order, with repeats
 Polynomial = dict[Monomial, Fraction]

@@ -6,9 +6,7 @@ from fractions import Fraction
 
 from barricert_checker.kernel.arithmetic.enclosure import Cell, Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import SWITCH, Affine, Apply, Input, needed
-from barricert_formats.model.problem import Problem, Range, Region
+from barricert_formats import SWITCH, Affine, Apply, Builder, Input, Problem, Range, Region, needed
 
 
 @dataclass(frozen=True)

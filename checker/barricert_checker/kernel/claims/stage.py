@@ -9,8 +9,7 @@ from functools import partial
 from barricert_checker.kernel.claims.edges import cancelled
 from barricert_checker.kernel.claims.obligation import Condition, Obligation, oblige
 from barricert_checker.kernel.claims.sets import Space, at, given
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.problem import Problem, Region
+from barricert_formats import Builder, Problem, Region
 
 
 @dataclass(frozen=True)

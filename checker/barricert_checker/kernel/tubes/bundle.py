@@ -15,8 +15,7 @@ from barricert_checker.kernel.tubes.forms import Forms, blank, from_box, linked,
 from barricert_checker.kernel.tubes.integers import Array, Scalar
 from barricert_checker.kernel.tubes.program import Program
 from barricert_checker.kernel.tubes.stepping import Flow, Map, Step, at_time, instant
-from barricert_formats.model.graph import Node
-from barricert_formats.model.tube import Plan
+from barricert_formats import Node, Plan
 
 NO_ENCLOSURE = "has no enclosure for its next step"
 UNFINISHED = "is not followed any further"

@@ -9,9 +9,7 @@ from barricert_checker.kernel.arithmetic.enclosure import Cell, Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
 from barricert_checker.kernel.claims.sets import Bounds, at, at_most, conditions, inputs_of, limits, multiple, root_cell
 from barricert_checker.kernel.tubes.extent import implied_bounds, linear
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.problem import Problem, Range, Region
-from barricert_formats.model.tube import Haven
+from barricert_formats import Builder, Haven, Problem, Range, Region
 
 FINE = Grid(256)  # on which cells are cut
 

@@ -16,7 +16,7 @@ from barricert_checker.kernel.tubes.forms import Box, Forms, narrowed, stack
 from barricert_checker.kernel.tubes.integers import Array, Scalar
 from barricert_checker.kernel.tubes.layers import Sums
 from barricert_checker.kernel.tubes.stepping import Compiler, Step
-from barricert_formats.model.builder import Builder
+from barricert_formats import Builder
 
 SLICINGS = 8  # halvings of a step's time, where the whole of it is not clear
 

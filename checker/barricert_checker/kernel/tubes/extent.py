@@ -5,8 +5,7 @@ from fractions import Fraction
 
 from barricert_checker.kernel.claims.gradient import gradient
 from barricert_checker.kernel.claims.sets import Bounds, at, inputs_of
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import Affine, Apply, Input, needed
+from barricert_formats import Affine, Apply, Builder, Input, needed
 
 _MOST_VARIABLES = 24  # of a condition that is looked into
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from barricert_checker.kernel.tubes.forms import Box, magnitude
 from barricert_checker.kernel.tubes.integers import GENTLE, Array, Scalar
-from barricert_formats.model.graph import SWITCH
+from barricert_formats import SWITCH
 
 JUMPS = ("step", "gate", SWITCH)
 KINKS = ("relu", "abs", *JUMPS)  # each is linear on both sides of zero

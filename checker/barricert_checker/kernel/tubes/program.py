@@ -14,7 +14,7 @@ from barricert_checker.kernel.tubes import functions
 from barricert_checker.kernel.tubes.forms import Box, Forms, blank, narrowed
 from barricert_checker.kernel.tubes.integers import BITS, Array, Batched, Overflow, Scalar
 from barricert_checker.kernel.tubes.layers import Made, Sums, function_forms, product_forms, product_ranges
-from barricert_formats.model.graph import FUNCTIONS, Affine, Apply, Input, Node, Product, needed, operands
+from barricert_formats import FUNCTIONS, Affine, Apply, Input, Node, Product, needed, operands
 
 Note = tuple[Array, Any]  # a layer's own errors, and its slopes if it is a function
 

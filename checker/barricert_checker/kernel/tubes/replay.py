@@ -18,11 +18,7 @@ from barricert_checker.kernel.tubes.bundle import Bundle, Engine, Fate
 from barricert_checker.kernel.tubes.claim import TubeClaim, refusal
 from barricert_checker.kernel.tubes.integers import BITS, Batched, Overflow, Scalar
 from barricert_checker.result import Result
-from barricert_formats import limits
-from barricert_formats.errors import InputError
-from barricert_formats.model.graph import needed
-from barricert_formats.model.problem import Problem
-from barricert_formats.model.tube import Piece, Pieces, Plan, Tube
+from barricert_formats import InputError, Piece, Pieces, Plan, Problem, Tube, limits, needed
 
 OUT_OF_TIME = "was not followed further before the time ran out"
 

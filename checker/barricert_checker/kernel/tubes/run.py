@@ -10,7 +10,7 @@ from barricert_checker.kernel.tubes.bundle import UNFINISHED, Bundle, Engine
 from barricert_checker.kernel.tubes.claim import FINE, TubeClaim
 from barricert_checker.kernel.tubes.clearance import Sets
 from barricert_checker.kernel.tubes.stepping import Step, instant
-from barricert_formats.model.tube import Plan
+from barricert_formats import Plan
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,7 @@ from barricert_checker.kernel.tubes.forms import Box, Forms, blank, from_box, ma
 from barricert_checker.kernel.tubes.integers import Array, Scalar
 from barricert_checker.kernel.tubes.program import Program
 from barricert_checker.kernel.tubes.taylor import smoothed, tangent, taylor
-from barricert_formats.model.graph import Node
-from barricert_formats.model.problem import Problem
+from barricert_formats import Node, Problem
 
 Compiler = Callable[[Sequence[Node], Sequence[int]], Program]
 

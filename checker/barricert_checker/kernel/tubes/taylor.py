@@ -8,10 +8,7 @@ from time import monotonic
 
 from barricert_checker.kernel.claims.gradient import gradient
 from barricert_checker.kernel.tubes.functions import KINKS
-from barricert_formats import limits
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import SWITCH, Affine, Apply, Graph, Input, Product, needed, operands
-from barricert_formats.model.problem import Problem
+from barricert_formats import SWITCH, Affine, Apply, Builder, Graph, Input, Problem, Product, limits, needed, operands
 
 
 @dataclass(frozen=True)

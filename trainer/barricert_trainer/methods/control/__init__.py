@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import zip_longest
 
-from barricert_checker.kernel.claims.inputs import closed_loop
-from barricert_checker.result import Training
-from barricert_formats.errors import InputError
-from barricert_formats.onnx import parse_network
+from barricert_checker import Training
+from barricert_checker.kernel import closed_loop
+from barricert_formats import InputError
+from barricert_formats.reading import parse_network
 from barricert_trainer.methods import schedule
 from barricert_trainer.methods.candidate import Candidate, Request
 from barricert_trainer.methods.control.plans import Planner

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from barricert_checker.kernel.claims.goals import NO_RISE
-from barricert_checker.kernel.claims.obligation import Wish
-from barricert_checker.proving.descents import quickest
-from barricert_formats.model.proof import Descent
+from barricert_checker.kernel import NO_RISE, Wish
+from barricert_checker.proving import quickest
+from barricert_formats import Descent
 from barricert_trainer.methods.attempt import Attempt
 from barricert_trainer.methods.control.conditions import MET, WIDE, Conditions, Kind, Ruler, Samples
 from barricert_trainer.methods.control.design import Design

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from barricert_checker.simulation.shapes import Shape
-from barricert_checker.simulation.surfaces import Ball
+from barricert_checker.simulation import Ball, Shape
 from barricert_trainer.methods.control.monomials import rounded
 from barricert_trainer.methods.control.plant import Plant
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from barricert_formats.convert.network_writer import Writer
+from barricert_formats.convert import Writer
 from barricert_trainer.methods.models.polynomial import total_degree
 
 _MOST_PLACES = 22  # up to which a power of ten is a double

@@ -5,11 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from barricert_checker.simulation.shapes import Shape
-from barricert_checker.simulation.system import System
-from barricert_formats.model.approximate import approximate
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.problem import Problem, Range
+from barricert_checker.simulation import Shape, System
+from barricert_formats import Builder, Problem, Range, approximate
 
 _FINENESS = 2.0**-14  # of its range, by which an input's end may be moved inward
 _AMPLE = 10.0  # times the input that matches the plant's own motion

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from barricert_checker.simulation.shapes import Shape
+from barricert_checker.simulation import Shape
 from barricert_trainer.methods.control.conditions import ON_LEVEL, Conditions, Kind, Ruler, Samples
 from barricert_trainer.methods.control.design import Design
 

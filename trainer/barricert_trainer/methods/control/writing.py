@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from barricert_formats.convert.network_writer import Writer
+from barricert_formats.convert import Writer
 from barricert_trainer.methods.control.conditions import Conditions
 from barricert_trainer.methods.control.design import Design, Function
 from barricert_trainer.methods.control.monomials import Monomials, decimal_dense, rounded

@@ -4,15 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from barricert_checker.kernel.claims.claim import Claim
-from barricert_checker.kernel.claims.obligation import Obligation, Wish
-from barricert_checker.search.enclosing import enclose
-from barricert_checker.search.forms import Forms, basis
-from barricert_checker.search.layers import compile_graph
-from barricert_checker.search.partition import halves
-from barricert_checker.search.task import float_bounds
-from barricert_checker.simulation.system import System
-from barricert_formats.model.graph import Input, Network
+from barricert_checker.kernel import Claim, Obligation, Wish
+from barricert_checker.search import Forms, basis, compile_graph, enclose, float_bounds, halves
+from barricert_checker.simulation import System
+from barricert_formats import Input, Network
 
 _CAP = 8.0  # of the multiplier of B. It keeps the loss continuous, and gives every cell a gradient
 _FIRST_CELLS = 24

@@ -4,8 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from barricert_checker.search.forms import Basis, Forms, affine, apply, basis, multiply
-from barricert_checker.search.multipliers import best_multiple
+from barricert_checker.search import Basis, Forms, affine, apply, basis, best_multiple, multiply
 from barricert_trainer.methods.descent.cells import Batch
 from barricert_trainer.methods.models.perceptron import Perceptron
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from barricert_checker.kernel.claims.obligation import Wish
+from barricert_checker.kernel import Wish
 from barricert_trainer.methods.attempt import Attempt, Network, Proposal
 from barricert_trainer.methods.fitting.convex import LastLayer
 from barricert_trainer.methods.fitting.marquardt import AllLayers

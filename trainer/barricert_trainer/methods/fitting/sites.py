@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from barricert_checker.simulation import Shape, System
-from barricert_formats.model.graph import Input
-from barricert_formats.model.problem import Jump, Problem, Region
+from barricert_formats import Input, Jump, Problem, Region
 
 _RESERVE = 512  # points of one set
 _NEAR = 1e-9  # a landing point so near to a set counts as in it

@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from barricert_formats.model.builder import Builder
+from barricert_formats import Builder
 from barricert_trainer.methods.attempt import Attempt, Stored
 from barricert_trainer.methods.fitting.samples import INSIDE, OUTSIDE, Sampler
 from barricert_trainer.methods.formulas.shortening import decimal, formula

@@ -6,8 +6,8 @@ from math import comb
 
 import numpy as np
 
-from barricert_formats.model.builder import Builder
-from barricert_formats.onnx import parse_network
+from barricert_formats import Builder
+from barricert_formats.reading import parse_network
 from barricert_trainer.methods.attempt import Attempt, Network, Stored
 from barricert_trainer.methods.fitting.convex import LastLayer
 from barricert_trainer.methods.fitting.probing import Level

@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from barricert_checker.search.layers import compile_graph
+from barricert_checker.search import compile_graph
 from barricert_checker.simulation import System
-from barricert_formats.convert.graph_writer import write_graph
-from barricert_formats.model.builder import Builder
+from barricert_formats import Builder
+from barricert_formats.convert import write_graph
 from barricert_trainer.methods.attempt import Network, Stored
 from barricert_trainer.methods.fitting.rows import rows_of
 from barricert_trainer.methods.fitting.samples import Sampler, Samples, Slack

@@ -3,14 +3,10 @@
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 
-from barricert_checker.kernel.claims.gradient import gradient
-from barricert_checker.kernel.claims.polynomials import Monomial, Polynomial, TooLong, expand, scaled, total
-from barricert_checker.kernel.claims.sets import conditions
+from barricert_checker.kernel import Monomial, Polynomial, TooLong, conditions, expand, gradient, scaled, total
 from barricert_checker.simulation import System
-from barricert_formats.convert.graph_writer import OPERATORS
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import Apply, Input, needed
-from barricert_formats.model.problem import Problem, Region
+from barricert_formats import Apply, Builder, Input, Problem, Region, needed
+from barricert_formats.convert import OPERATORS
 
 _MOST_FUNCTIONS = 12  # a flow with more has a network in it, whose units suggest nothing
 _MOST_NODES = 60  # in one term

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from barricert_formats.convert.network_writer import Writer
+from barricert_formats.convert import Writer
 
 
 class Model(Protocol):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from barricert_formats.convert.network_writer import Writer
+from barricert_formats.convert import Writer
 from barricert_trainer.methods.models.polynomial import Polynomial
 
 _PLAIN = 0.3  # the share of each state that is not stretched, which keeps some detail far away

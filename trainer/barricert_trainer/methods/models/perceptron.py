@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from barricert_formats.convert.network_writer import Writer
+from barricert_formats.convert import Writer
 
 Triple = tuple[np.ndarray, np.ndarray, np.ndarray]  # a function, and its first two derivatives
 

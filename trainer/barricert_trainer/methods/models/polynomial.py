@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from barricert_checker.simulation import System
-from barricert_formats.convert.network_writer import Writer
+from barricert_formats.convert import Writer
 from barricert_trainer.methods.models import weighed
 
 

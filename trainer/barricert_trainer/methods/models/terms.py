@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from barricert_checker.search.layers import compile_graph
+from barricert_checker.search import compile_graph
 from barricert_checker.simulation import System
-from barricert_formats.convert.graph_writer import write_nodes
-from barricert_formats.convert.network_writer import Writer
-from barricert_formats.model.graph import Graph
+from barricert_formats import Graph
+from barricert_formats.convert import Writer, write_nodes
 from barricert_trainer.methods.models import weighed
 
 _STEP = 1e-6  # of scaled time, for the rates

@@ -8,9 +8,8 @@ from itertools import count, islice
 import numpy as np
 import torch
 
-from barricert_checker.result import Training
-from barricert_formats.errors import InputError
-from barricert_formats.model.problem import Problem
+from barricert_checker import Training
+from barricert_formats import InputError, Problem
 from barricert_trainer.methods.candidate import Candidate, Request
 from barricert_trainer.methods.paper.algorithm import Parameters, initialize, learn
 from barricert_trainer.methods.paper.network import Barrier

@@ -6,8 +6,7 @@ from math import nan, pi
 import torch
 from torch import Tensor
 
-from barricert_formats.model.approximate import approximate
-from barricert_formats.model.graph import Affine, Apply, Graph, Input, Product, needed, operands
+from barricert_formats import Affine, Apply, Graph, Input, Product, approximate, needed, operands
 from barricert_trainer.methods.paper.activations import sine_range, softplus
 
 Interval = tuple[Tensor, Tensor]

@@ -7,7 +7,7 @@ from math import sqrt
 import torch
 from torch import Tensor
 
-from barricert_formats.convert.network_writer import Writer
+from barricert_formats.convert import Writer
 from barricert_trainer.methods.paper.activations import ACTIVATIONS
 
 

@@ -6,11 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from barricert_formats.errors import InputError
-from barricert_formats.model.approximate import approximate
-from barricert_formats.model.builder import Builder
-from barricert_formats.model.graph import Affine, Input
-from barricert_formats.model.problem import Problem, Range, Region
+from barricert_formats import Affine, Builder, Input, InputError, Problem, Range, Region, approximate
 from barricert_trainer.methods.paper.intervals import range_bounder
 from barricert_trainer.methods.paper.zonotope import Zonotopes, affine_map, from_boxes
 

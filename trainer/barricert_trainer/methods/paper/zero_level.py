@@ -7,7 +7,7 @@ from functools import cache
 import torch
 from torch import Tensor
 
-from barricert_formats.errors import InputError
+from barricert_formats import InputError
 from barricert_trainer.methods.paper.network import Barrier
 from barricert_trainer.methods.paper.propagation import output_sets
 from barricert_trainer.methods.paper.zonotope import Zonotopes, from_boxes
