@@ -42,8 +42,11 @@ def main() -> None:
     parser = harness.parser(__doc__, seeds=3, time_limit=60)
     parser.add_argument("--folders", nargs="+", choices=FOLDERS, default=FOLDERS)
     parser.add_argument("--all-time", action="store_true", help="demand the scope all-time")
+    parser.add_argument("--hidden", metavar="WIDTHS", help="demand a network with these hidden layers")
+    parser.add_argument("--no-warm-start", action="store_true", help="train on the set-based loss alone")
     options = parser.parse_args()
-    flags = ["--all-time"] * options.all_time
+    flags = ["--all-time"] * options.all_time + ["--no-warm-start"] * options.no_warm_start
+    flags += ["--hidden", options.hidden] if options.hidden else []
     log, everything = harness.open_log(options, "collection"), []
     folders = [CLOSED_LOOP if name == "closed-loop" else harness.PROBLEMS / name for name in options.folders]
     problems = harness.chosen(options, [path for folder in folders for path in sorted(folder.glob("*.toml"))])
