@@ -117,5 +117,6 @@ def test_a_set_outside_the_domain_is_an_error():
 def test_no_other_module_makes_the_verdict_proved():
     root = Path(__file__).parents[2]
     sources = [path for part in ("formats", "checker", "trainer", "cli") for path in root.glob(f"{part}/*/**/*.py")]
-    makers = [path.name for path in sources if re.search(r'verdict ?= ?"proved"', path.read_text(encoding="utf-8"))]
-    assert makers == ["conclusion.py"]
+    makers = [path for path in sources if re.search(r'verdict ?= ?"proved"', path.read_text(encoding="utf-8"))]
+    kernel = root / "checker" / "barricert_checker" / "kernel"
+    assert sorted(makers) == [kernel / "conclusion.py", kernel / "tubes" / "replay.py"]

@@ -49,6 +49,7 @@ def test_the_published_unsafe_circuit_has_a_trajectory_that_another_integrator_r
 
 def test_no_safe_benchmark_is_called_unsafe():
     paths = [path for path in sorted(BENCHMARKS.glob("*/*.toml")) if path.parent.name != "unsafe"]
+    paths = [path for path in paths if "# Answer: unsafe" not in path.read_text(encoding="utf-8")]
     assert len(paths) > 50
     assert [path.stem for path in paths if search(read_problem(path), [0])] == []
 

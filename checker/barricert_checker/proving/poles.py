@@ -69,7 +69,7 @@ def explain_undefined(b: Builder, problem: Problem, obligation: Obligation) -> s
 
 
 def _operations(b: Builder, problem: Problem) -> Iterator[tuple[str, int]]:
-    owners = [
+    owners: list[tuple[str, tuple[int, ...]]] = [
         (f"the dynamics of {state}" + f" in mode {mode.name}" * bool(mode.name), (flow,))
         for mode in problem.modes
         for state, flow in zip(problem.states, mode.flow)

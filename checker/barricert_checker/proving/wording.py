@@ -47,7 +47,9 @@ def exact(graph: Sequence[Node], output: int, names: Sequence[str] = ()) -> str:
         node = graph[position]
         if isinstance(node, Affine):
             factors = [_bracketed(texts[source]) for source in node.sources]
-            parts = [{1: "", -1: "-"}.get(w, f"{numeral(w)}*") + x for w, x in zip(node.weights, factors)]
+            parts = [
+                ("" if w == 1 else "-" if w == -1 else f"{numeral(w)}*") + x for w, x in zip(node.weights, factors)
+            ]
             text = " + ".join(parts + [numeral(node.offset)] * bool(node.offset or not parts)).replace("+ -", "- ")
         elif isinstance(node, Product):
             text = f"{_bracketed(texts[node.left])}*{_bracketed(texts[node.right])}"

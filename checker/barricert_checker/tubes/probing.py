@@ -76,12 +76,12 @@ def resting_place(engine: FloatEngine, effort: Effort) -> Rest:
         watch = _Settling()
         points = probes(engine, start, [start.cell], 0) or [tuple(((a + b) // 2,) * 2 for a, b in start.cell)]
         fates = march(engine, start, points, effort, points=True, watch=watch).fates
-        time = max(time, *[fate.reached or 0 for fate in fates])
+        time = max(time, *[fate.reached or Fraction(0) for fate in fates])
         if watch.still and not watch.home[-1]:
             low, high = watch.hull(len(watch.boxes) // 2)[:, : len(claim.problem.states)]
             if not any((haven.low < low).all() and (high < haven.high).all() for haven in havens):
                 havens += [next(_havens(engine, effort, watch, time))]
-    return Rest(max(time, claim.cycle or 0), tuple(havens))
+    return Rest(max(time, claim.cycle or Fraction(0)), tuple(havens))
 
 
 def _havens(engine: FloatEngine, effort: Effort, watch: _Settling, time: Fraction) -> Iterator[Haven]:

@@ -98,7 +98,7 @@ class Search:
             self._resume(old, iter(fates))
         spare = _AFTER_DOOM
         for wave in count():
-            limit = self.doom and Fraction(9, 10) * (self.doom.fate.reached or 0)
+            limit = None if self.doom is None else Fraction(9, 10) * (self.doom.fate.reached or 0)
             parts = [part for part in self.open() if limit is None or part.reached < limit]
             spare -= self.doom is not None
             if not parts or spare < 0 or len(parts) > _MOST_PIECES or monotonic() > self._deadline:
@@ -199,7 +199,7 @@ class Search:
                 self.doom = Doom(start.name, self._state(worst[0].start, point), fate)
                 return
             self.effort, points = more_effort(self._problem, self.effort, fate.fault == NO_ENCLOSURE), [point]
-            self._end = self._end and self._end * 3 // 2 + 1
+            self._end = self._end and Fraction(self._end * 3 // 2 + 1)
             if alone:
                 return
 

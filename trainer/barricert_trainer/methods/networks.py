@@ -21,7 +21,9 @@ def networks(sampler: Callable[[], Sampler], shapes: Sequence[Perceptron], optio
     if not options.warm_start:
         from barricert_trainer.methods.descent.stepping import Stepping
 
-        yield from (Stepping(sampler(), models, options) for models in (flat, shapes) if models)
+        lives = max(shapes[0].widths[0] - 2, 1)  # in few states a curved network is cheap to enclose too
+        yield from (Stepping(sampler(), [model], options, lives) for model in flat)
+        yield Stepping(sampler(), shapes, options)
         return
     for turn, shape in enumerate(cycle(shapes) if options.epochs is None else shapes):
         mu, *kappas = _RAMPS[turn % len(_RAMPS)]

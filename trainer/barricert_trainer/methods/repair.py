@@ -42,13 +42,13 @@ def repairs(start: bytes, sampler: Callable[..., Sampler], shape: Perceptron | N
     z = first.rng.uniform(-1, 1, (4 * _MOST_FEATURES, first.states))
     values = compile_graph(network.graph, distinct, first.states).values(first.unscaled(z))
     own = messages().ModelProto.FromString(start).producer_name == "barricert"
-    recovered = _perceptron(start, system, z, values) if own and len(distinct) == 1 else None
-    recovered = recovered or _polynomial(z, values)
+    layered = _perceptron(start, system, z, values) if own and len(distinct) == 1 else None
+    recovered = layered or _polynomial(z, values)
     if shape is not None and (recovered is None or recovered[0] != shape):
         return
     # Another tool's file need not have the form that a certificate promises.
     if own and (network.inputs, len(network.outputs)) == (first.states, modes):
-        name = recovered[0].name if recovered and _matches(*recovered, z, values) else "old barrier"
+        name = recovered[0].name if recovered and _matches(recovered[0], recovered[1], z, values) else "old barrier"
         yield _Unchanged(
             system, first.all_time, Stored(start, compile_graph(network.graph, outputs, first.states), name)
         )

@@ -82,6 +82,6 @@ def time_bound(descent: Descent, steps: bool) -> float:
         time = min(time, Fraction(Encloser(b.nodes, grid).enclose((growth,))[0].interval[1], grid.one) / decay)
     if steps or not time or time > 1e300:
         return math.ceil(time) if time <= 1e300 else math.inf
-    unit = Fraction(10) ** (math.floor(math.log10(max(time, 1e-300))) - 3)
+    unit = Fraction(10) ** (math.floor(math.log10(max(float(time), 1e-300))) - 3)
     rounded = float(math.ceil(time / unit) * unit)
     return rounded if rounded >= time else math.nextafter(rounded, math.inf)

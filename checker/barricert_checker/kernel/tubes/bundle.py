@@ -131,7 +131,7 @@ class Bundle:
             if not step.valid[index]:
                 self.fates[piece] = Fate(self.fates[piece].reached, NO_ENCLOSURE)
             elif met[:, index].any():
-                name = self.engine.clearance.hazards[met[:, index].argmax()].name
+                name = self.engine.clearance.hazards[int(met[:, index].argmax())].name
                 self.fates[piece] = Fate(self.fates[piece].reached, f"meets {name}")
             else:
                 self.fates[piece] = Fate(step.times[1])
@@ -144,7 +144,7 @@ class Bundle:
         """Whether each piece is inside a starting set, at a time from which all repeats."""
         if not self.engine.claim.repeats(self.time):
             return np.zeros(len(self.alive), bool)
-        return self.engine.covered.entered(self.x, self.paired).any(0)
+        return np.asarray(self.engine.covered.entered(self.x, self.paired).any(0))
 
     def end(self, which: Array, fault: str | None) -> None:
         if which.any():

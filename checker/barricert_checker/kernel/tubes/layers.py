@@ -92,7 +92,8 @@ def function_forms(a: Scalar, function: str, x: Forms, paired: int) -> Made:
     terms = a.down(terms, fit.slope[..., None])
     terms[..., 0], own = middle(a, fit.rest)
     if bent:
-        d = Forms(np.where(curved[..., None], linear, 0), *np.where(curved, [x.size, x.error], 0), *x.box)
+        size, spread = np.where(curved, [x.size, x.error], 0)
+        d = Forms(np.where(curved[..., None], linear, 0), size, spread, *x.box)
         center, quadratic, error = deviations_product(a, d, d, np.array(True), paired)
         terms[..., 0] += a.down(center, fit.bend)
         terms[..., pairs(paired)] += a.down(quadratic, fit.bend[..., None])

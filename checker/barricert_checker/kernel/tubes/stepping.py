@@ -186,7 +186,7 @@ class Flow:
         sizes = magnitude(slopes).reshape(n, n + 1, pieces)
         for k in range(_ROUNDS, 0, -1):
             apart = a.up(a.total(a.up(sizes[:, :n], apart), 1) + sizes[:, n], a.array([a.grid.ratio(1, k)[1]]))
-        return apart, valid.reshape(n + 1, pieces).all(0)
+        return apart, np.asarray(valid.reshape(n + 1, pieces).all(0))
 
 
 def _from_zero(box: Box) -> Box:

@@ -84,7 +84,8 @@ class _Series:
         while position < len(b.nodes):  # a derivative may hold further functions, but only a few
             node = b.nodes[position]
             if isinstance(node, Apply) and node.function not in KINKS:
-                (self._slopes[position],) = b.inline(*_derivative(node.function), [node.argument])
+                graph, outputs = _derivative(node.function)
+                (self._slopes[position],) = b.inline(graph, outputs, [node.argument])
             position += 1
         self.terms = [[position] for position in range(len(b.nodes))]
 

@@ -1,10 +1,12 @@
 """Descent on the set-based loss, over a partition that is kept from step to step.
 
-Adam finds the barrier's rough shape, and BFGS the exact directions that its last cells need.
+Adam finds the barrier's rough shape, and BFGS the exact directions that its last cells need. With ReLU the loss
+jumps, so Adam goes on alone.
 """
 
 from collections import deque
 from collections.abc import Sequence
+from math import inf
 from time import monotonic
 
 import numpy as np
@@ -26,22 +28,25 @@ _PROBES = 64
 _FLOW_WEIGHT, _EASING = 0.1, 30  # the sets count most, and for so many steps the flow is eased in
 _ROUGH_STEPS = 40
 _LARGEST_BFGS = 2000  # weights
+_FIRST_SPAN, _LONGER = 4.5, 1.3  # the nominal seconds that a start is given, and the factor from one to the next
 _STEPS_PER_SPLIT = 5
 _MOST_NUMBERS = 400_000  # in one layer's forms. Past that, the partition starts again
 _STALL, _PATIENCE = 8, 25  # steps without progress, after which any open cell is cut, and the aim is lowered
 
 
 class Stepping(Attempt):
-    """Starts again with the next of its models whenever it is stuck, unless the epochs are limited."""
+    """Starts again with the next of its models whenever it is stuck or slow, as the start matters most."""
 
-    def __init__(self, sampler: Sampler, models: Sequence[Perceptron], options: Options) -> None:
+    def __init__(self, sampler: Sampler, models: Sequence[Perceptron], options: Options, lives: float = inf) -> None:
         super().__init__(sampler.system, sampler.all_time)
         self._sampler, self._models, self._options = sampler, deque(models), options
         self._patches = patches(self.system, self.all_time)
         self._probes = torch.from_numpy(sampler.rng.uniform(-1, 1, (_PROBES, len(self.system.center))))
+        self._lives, self._span = lives, _FIRST_SPAN
         self._start()
 
     def _start(self) -> None:
+        self._until = self.work + self._span
         self._model = model = self._models[0]
         self._models.rotate(-1)
         self._scales, options = model.scales, self._options
@@ -57,7 +62,12 @@ class Stepping(Attempt):
         return Network(self.system, self._model, self._weights * self._scales)
 
     def improve(self, deadline: float) -> None:
-        if self._aim < _LEAST_AIM:
+        if self._aim < _LEAST_AIM or (self.work > self._until and self._options.epochs is None):
+            self._lives -= 1
+            if not self._lives:
+                self.alive = False
+                return
+            self._span *= _LONGER
             self._start()
             for patch in self._patches:
                 patch.reset()
@@ -104,7 +114,7 @@ class Stepping(Attempt):
             self._count(value, loss)
             if not self.alive or monotonic() > deadline:
                 return
-            if self._age <= _ROUGH_STEPS or self._model.size > _LARGEST_BFGS:
+            if self._age <= _ROUGH_STEPS or self._model.size > _LARGEST_BFGS or self._model.activation == "relu":
                 self._adam.step([torch.from_numpy(gradient)])
                 value, gradient = objective(self._weights)
             elif found := self._bfgs.step(objective, self._weights, value, gradient):
