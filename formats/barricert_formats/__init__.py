@@ -1,5 +1,7 @@
 """Problem files, ONNX networks, proofs and certificate folders, read into plain immutable data."""
 
+from typing import TYPE_CHECKING
+
 from barricert_formats.errors import InputError
 from barricert_formats.faces import deferred
 from barricert_formats.model.approximate import approximate, nearest, node_value
@@ -22,8 +24,12 @@ from barricert_formats.model.graph import (
 from barricert_formats.model.numerals import numeral
 from barricert_formats.model.problem import Jump, Problem, Range, Region
 from barricert_formats.model.proof import Choice, Cut, Descent, Leaf, Proof, Sign, Step, Tree
-from barricert_formats.model.tube import GENERATORS, HALVINGS, ROWS, Haven, Piece, Pieces, Plan, Tube
 from barricert_formats.wording import counted, listed, printable, quoted, shortened, suggestion
+
+if TYPE_CHECKING:
+    from barricert_formats.model.tube import GENERATORS, HALVINGS, ROWS, Haven, Piece, Pieces, Plan, Tube
+else:
+    _, __getattr__ = deferred(__package__, model__tube="GENERATORS HALVINGS ROWS Haven Piece Pieces Plan Tube")
 
 VERSION = "0.1.0"
 __all__ = [

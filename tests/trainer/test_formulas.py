@@ -13,7 +13,7 @@ from barricert_formats.convert.graph_writer import OPERATORS, write_graph
 from barricert_formats.model.builder import Builder
 from barricert_formats.onnx import parse_network
 from barricert_trainer.methods.fitting.window import window_around
-from barricert_trainer.methods.formulas.shortening import monomials
+from barricert_trainer.methods.formulas.decimals import monomials
 from barricert_trainer.methods.formulas.vocabulary import conserved
 from barricert_trainer.methods.models.polynomial import total_degree
 from small_problems import BENCHMARKS, problem

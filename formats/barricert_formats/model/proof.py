@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from barricert_formats.model.tube import Tube
+if TYPE_CHECKING:
+    from barricert_formats.model.tube import Tube
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,4 +66,4 @@ class Proof:
     digests: Mapping[str, str]  # SHA-256 by file name
     trees: Mapping[str, Tree] = field(default_factory=dict)  # by obligation
     descent: Descent | None = None
-    tube: Tube | None = None
+    tube: "Tube | None" = None

@@ -17,7 +17,7 @@ from barricert_checker.simulation import System
 from barricert_formats import Builder, Leaf
 from barricert_trainer.methods.attempt import Network, Proposal
 from barricert_trainer.methods.candidate import Candidate
-from barricert_trainer.methods.formulas.shortening import MOST_TERMS, formula, monomials, origin, rounded
+from barricert_trainer.methods.formulas.decimals import MOST_TERMS, formula, monomials, origin, rounded
 from barricert_trainer.methods.linear_program import minimise
 from barricert_trainer.methods.models.perceptron import Perceptron
 from barricert_trainer.methods.models.polynomial import total_degree

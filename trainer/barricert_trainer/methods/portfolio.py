@@ -17,8 +17,8 @@ from barricert_trainer.methods.fitting.samples import INSIDE, Sampler, Slack
 from barricert_trainer.methods.fitting.sites import Sites
 from barricert_trainer.methods.fitting.window import Window, window_around
 from barricert_trainer.methods.formulas.boxes import Boxes
+from barricert_trainer.methods.formulas.decimals import monomials, origin
 from barricert_trainer.methods.formulas.guesses import Guesses
-from barricert_trainer.methods.formulas.shortening import monomials, origin
 from barricert_trainer.methods.formulas.vocabulary import conserved, potentials, set_functions
 from barricert_trainer.methods.models.focused import Focused
 from barricert_trainer.methods.models.framed import Framed

@@ -11,7 +11,8 @@ from barricert_trainer.methods.fitting.marquardt import AllLayers
 from barricert_trainer.methods.fitting.probing import probe
 from barricert_trainer.methods.fitting.run_samples import WORK, run_samples
 from barricert_trainer.methods.fitting.samples import INSIDE, OUTSIDE, Sampler, Samples, Slack, joined
-from barricert_trainer.methods.formulas.shortening import MOST_TERMS, shortened
+from barricert_trainer.methods.formulas.decimals import MOST_TERMS
+from barricert_trainer.methods.formulas.shortening import shortened
 from barricert_trainer.methods.models.focused import Focused
 from barricert_trainer.methods.models.perceptron import Perceptron
 from barricert_trainer.methods.models.polynomial import Polynomial

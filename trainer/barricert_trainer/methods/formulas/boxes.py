@@ -12,7 +12,7 @@ import numpy as np
 from barricert_formats import Builder
 from barricert_trainer.methods.attempt import Attempt, Stored
 from barricert_trainer.methods.fitting.samples import INSIDE, OUTSIDE, Sampler
-from barricert_trainer.methods.formulas.shortening import decimal, formula
+from barricert_trainer.methods.formulas.decimals import decimal, formula
 from barricert_trainer.methods.trial import Trial
 
 _MARGINS = (0.03, 0.005, 0.001)  # in the domain's radii, how far each side lies beyond where the flow turns

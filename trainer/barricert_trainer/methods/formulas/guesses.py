@@ -12,7 +12,8 @@ from barricert_trainer.methods.attempt import Attempt, Network, Stored
 from barricert_trainer.methods.fitting.convex import LastLayer
 from barricert_trainer.methods.fitting.probing import Level
 from barricert_trainer.methods.fitting.samples import INSIDE, MOVING, OUTSIDE, Sampler, Samples, Slack, joined
-from barricert_trainer.methods.formulas.shortening import decimal, formula, monomials, shortened
+from barricert_trainer.methods.formulas.decimals import decimal, formula, monomials
+from barricert_trainer.methods.formulas.shortening import shortened
 from barricert_trainer.methods.formulas.vocabulary import conserved, potentials, set_functions
 from barricert_trainer.methods.models.polynomial import total_degree
 from barricert_trainer.methods.models.terms import Terms, orthonormal
