@@ -36,4 +36,4 @@ def _limited(problem: Problem, region: Region) -> set[int]:
         return set(range(len(problem.coordinates)))
     nodes = [problem.graph[position] for position in needed(problem.graph, region.inequalities + region.equalities)]
     boxed = {state for state, own in enumerate(region.box) if own not in (None, problem.box[state])}
-    return boxed | {node.index for node in nodes if isinstance(node, Input)}
+    return boxed | {node.index for node in nodes if isinstance(node, Input) and node.index < len(region.box)}
