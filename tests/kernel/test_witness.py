@@ -105,6 +105,7 @@ def test_the_edge_of_a_strict_set_is_no_witness():
     assert confirmed(claim(unsafe='where = ["x >= 1"]'), "unsafe[1]", [1])
     assert not confirmed(claim(unsafe='where = ["x > 1"]'), "unsafe[1]", [1])
     assert confirmed(claim(unsafe='where = ["x > 0.5"]'), "unsafe[1]", [1])
+    assert not confirmed(claim(unsafe='where = ["x > 0.5"]'), "unsafe[1]", [0.5], [1])
 
 
 def test_an_equality_with_a_switch_may_change_its_sign_with_no_zero():

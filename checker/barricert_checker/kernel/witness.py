@@ -51,19 +51,21 @@ def confirm(
             hull([form.interval for form in forms]) for forms in zip(*[encloser.enclose(copies, c, 2) for c in cells])
         ]
 
+    def fails(goal: Interval) -> bool:
+        return goal[0] >= 0 if obligation.strict else goal[0] > 0
+
     try:
         goal, *inequalities = signs([obligation.goal, *obligation.inequalities], segment)
-        if free and goal[0] <= 0 < goal[1]:
+        if free and not fails(goal):
             (goal,) = signs([obligation.goal], segment, int(_INPUT_CELLS ** (1 / len(free))))
         crossing = [h for h, x in zip(obligation.equalities, signs(obligation.equalities, segment)) if x != (0, 0)]
         crosses = all(not switches(b, h) and signs([h], start)[0][1] <= 0 <= signs([h], end)[0][0] for h in crossing)
     except Undefined:
         return None
-    fails = goal[0] >= 0 if obligation.strict else goal[0] > 0
     within = all(
         x[1] < 0 if g in obligation.excluded else x[1] <= 0 for g, x in zip(obligation.inequalities, inequalities)
     )
-    return (tuple(start), tuple(end)) if fails and within and len(crossing) <= 1 and crosses else None
+    return (tuple(start), tuple(end)) if fails(goal) and within and len(crossing) <= 1 and crosses else None
 
 
 def _between(b: Builder, x: int, y: int, share: int) -> int:
