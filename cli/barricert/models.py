@@ -54,7 +54,7 @@ def _exported(original: Any, problem: Problem) -> bytes:
         with torch.no_grad(), warnings.catch_warnings(record=True) as remarks:
             warnings.simplefilter("always")
             expected = module(states).double().numpy().reshape(_SAMPLES, -1)
-            torch.onnx.export(module, (states[:1],), file, **_export_options(torch))  # type: ignore[arg-type]
+            torch.onnx.export(module, (states[:1],), file, **_export_options(torch))
     except Exception as error:  # whatever the user's own forward raises
         cause = str(error).strip().partition("\n")[0]
         raise InputError(
