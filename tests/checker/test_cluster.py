@@ -39,6 +39,21 @@ def cluster():
         yield started
 
 
+def test_a_worker_whose_version_changes_after_connecting_does_no_job(cluster):
+    cluster.wait_for_workers(2, timeout=60)
+    with clusters.Cluster(cluster.scheduler_address) as executor, cluster.get_client() as client:
+        become = "import barricert_checker.workers.cluster as c; c.VERSION = {!r}".format
+        client.run(exec, become("0.0.1"), {})
+        try:
+            with pytest.raises(BrokenExecutor, match=r"a worker has barricert 0.0.1"):
+                executor.submit(abs, -1).result(60)
+            with pytest.raises(InputError, match=r"its workers have 0.0.1"):
+                clusters.Cluster(cluster.scheduler_address)
+        finally:
+            client.run(exec, become(clusters.VERSION), {})
+        assert executor.submit(abs, -1).result(60) == 1
+
+
 @pytest.fixture
 def sent(monkeypatch):
     """The functions that go to the cluster. Every leaf but the first goes, however cheap."""
@@ -157,21 +172,6 @@ def test_the_gate_ends_unknown_when_its_cluster_goes(lone, monkeypatch, tmp_path
     assert ran.code == 1
     assert [entry["verdict"] for entry in ran.json["certificates"]] == ["unknown"] * 3
     assert loss == "scheduler" or "lost its last worker" in ran.out
-
-
-def test_a_worker_whose_version_changes_after_connecting_does_no_job(cluster):
-    cluster.wait_for_workers(2, timeout=60)
-    with clusters.Cluster(cluster.scheduler_address) as executor, cluster.get_client() as client:
-        become = "import barricert_checker.workers.cluster as c; c.VERSION = {!r}".format
-        client.run(exec, become("0.0.1"), {})
-        try:
-            with pytest.raises(BrokenExecutor, match=r"a worker has barricert 0.0.1"):
-                executor.submit(abs, -1).result(60)
-            with pytest.raises(InputError, match=r"its workers have 0.0.1"):
-                clusters.Cluster(cluster.scheduler_address)
-        finally:
-            client.run(exec, become(clusters.VERSION), {})
-        assert executor.submit(abs, -1).result(60) == 1
 
 
 def test_a_scheduler_of_another_version_is_refused(lone, monkeypatch):
