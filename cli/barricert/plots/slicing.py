@@ -8,8 +8,8 @@ from itertools import combinations, product
 import numpy as np
 
 from barricert.plots.plane import Plane, upright
-from barricert_checker.simulation import Shape, System
-from barricert_formats import Input, InputError, Problem, Region, listed, needed, quoted, suggestion
+from barricert_checker.simulation import Shape, System, inputs_of
+from barricert_formats import InputError, Problem, Region, listed, quoted, suggestion
 
 Axes = tuple[int, int]
 
@@ -61,8 +61,7 @@ def choose_plane(system: System, axes: Axes | None, held: Mapping[int, float], f
 
 def limited(problem: Problem, region: Region) -> list[int]:
     """The coordinates that a set says something of."""
-    nodes = [problem.graph[at] for at in needed(problem.graph, (*region.inequalities, *region.equalities))]
-    used = {node.index for node in nodes if isinstance(node, Input)}
+    used = {index for node in region.inequalities + region.equalities for index in inputs_of(problem.graph, node)}
     used |= set(range(len(problem.states))) if region.ball or region.zonotope else set()
     return [
         index for index, ends in enumerate(region.box) if index in used or ends not in (None, problem.domain[index])

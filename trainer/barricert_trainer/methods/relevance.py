@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from barricert_checker.simulation import System
-from barricert_formats import Input, Problem, Region, needed
+from barricert_checker.simulation import System, inputs_of
+from barricert_formats import Problem, Region
 
 _MOST_ADDED = 8
 _MOST_CLOSED = 3
@@ -34,6 +34,6 @@ def subsets(system: System, rng: np.random.Generator) -> list[tuple[int, ...]]:
 def _limited(problem: Problem, region: Region) -> set[int]:
     if region.ball or region.zonotope:
         return set(range(len(problem.coordinates)))
-    nodes = [problem.graph[position] for position in needed(problem.graph, region.inequalities + region.equalities)]
+    used = {index for node in region.inequalities + region.equalities for index in inputs_of(problem.graph, node)}
     boxed = {state for state, own in enumerate(region.box) if own not in (None, problem.box[state])}
-    return boxed | {node.index for node in nodes if isinstance(node, Input) and node.index < len(region.box)}
+    return boxed | {index for index in used if index < len(region.box)}

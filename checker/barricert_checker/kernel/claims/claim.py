@@ -25,7 +25,6 @@ UNSAFE = Condition("unsafe", Wish.ABOVE, "B > 0 on the unsafe set")
 REGULAR = Condition("defined", Wish.NOTHING, "B is defined and locally Lipschitz", refutable=False)
 WHERE = Condition("defined", Wish.NOTHING, "the `where` is defined", refutable=False)
 INSIDE = Condition("inside", Wish.NOTHING, "the initial set lies in the domain", refutable=False)
-FLOW = continuous.FLOW
 
 
 def demanded_scope(problem: Problem, all_time: bool = False, written: bool = False) -> str:
