@@ -7,7 +7,7 @@ import pytest
 
 from barricert_checker.kernel.arithmetic.enclosure import Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
-from barricert_checker.kernel.claims.claim import FLOW
+from barricert_checker.kernel.claims.continuous import FLOW
 from barricert_checker.kernel.claims.obligation import oblige
 from barricert_checker.kernel.claims.sets import Bounds, Space
 from barricert_checker.kernel.kinks import Kinks
