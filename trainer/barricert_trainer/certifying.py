@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from barricert_checker import Result, Settings
 from barricert_checker.proving import PRECISION, annotated, decide_in_time, weakening
@@ -36,16 +36,14 @@ _TUBE_SHARE = 0.95  # and the rest is for the search for an unsafe run
 _LEAST_CHECK = 1.0  # seconds, for a candidate that comes just in time
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     result: Result
     written: Path | None  # the certificate, or the attempt
     onnx: bytes | None  # the barrier, or the best candidate
     controller: bytes | None = None
 
 
-@dataclass(frozen=True)
-class Proved:
+class Proved(NamedTuple):
     candidate: Candidate
     result: Result
     certificate: Certificate

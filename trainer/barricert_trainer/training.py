@@ -48,7 +48,7 @@ def train(
 
                 outcome = record_attempt(run)
         seconds = {"train": watch.seconds() - run.checking, "check": run.checking}
-        return replace(outcome, result=replace(outcome.result, seconds=seconds))
+        return outcome._replace(result=replace(outcome.result, seconds=seconds))
 
 
 def _search(run: Run, request: Request) -> None:

@@ -1,12 +1,13 @@
 """Initial sets that reach beyond the domain, and so are covered only in part."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 from fractions import Fraction
 from itertools import product
 from math import isfinite
 from time import monotonic
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +33,7 @@ class Reach(IntEnum):
     ENDS = 3  # it ends out there, so the user means runs to start there
 
 
-@dataclass(frozen=True)
-class Overhang:
+class Overhang(NamedTuple):
     region: Region
     covered: str  # the part that is, such as "with x >= -2"
     reach: Reach
@@ -59,7 +59,7 @@ def overhangs(problem: Problem) -> tuple[Overhang, ...]:
     for region in problem.initial:
         small_b, small, (part,) = narrowed(b, problem, region)
         if overhang := _overhang(small_b, small, part, deadline):
-            found += (replace(overhang, region=region),)
+            found += (overhang._replace(region=region),)
     _last[:] = [(problem, found)]
     return found
 

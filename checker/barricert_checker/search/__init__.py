@@ -6,7 +6,7 @@ from barricert_formats import deferred
 
 if TYPE_CHECKING:
     from barricert_checker.search.branching import Branching, Cells
-    from barricert_checker.search.enclosing import enclose
+    from barricert_checker.search.enclosing import enclose, float_bounds
     from barricert_checker.search.forms import Basis, Forms, affine, apply, basis, multiply
     from barricert_checker.search.highs import run_apart
     from barricert_checker.search.hunting import hunt
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from barricert_checker.search.multipliers import best_multiple
     from barricert_checker.search.partition import halves
     from barricert_checker.search.shape import Mode
-    from barricert_checker.search.task import Task, float_bounds
+    from barricert_checker.search.task import Task
 else:
     __all__, __getattr__ = deferred(
         __package__,
@@ -22,9 +22,9 @@ else:
         branching="Branching Cells",
         shape="Mode",
         layers="Program compile_graph",
-        task="Task float_bounds",
+        task="Task",
         multipliers="best_multiple",
-        enclosing="enclose",
+        enclosing="enclose float_bounds",
         partition="halves",
         hunting="hunt",
         highs="run_apart",

@@ -1,15 +1,24 @@
 """Enclosing a program's nodes on many cells, and tracing an output's error back to the nodes that make it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
 from barricert_checker.kernel.arithmetic.layers import add_rows
+from barricert_checker.kernel.claims.sets import Bounds
 from barricert_checker.kernel.kinks import BRANCHES
 from barricert_checker.search.forms import Basis, Forms, affine, along, boxes, multiply
 from barricert_checker.search.functions import Relaxation, relax
 from barricert_checker.search.layers import Dense, Functions, Products, Program, weigh
+from barricert_formats import Node, approximate
+
+
+def float_bounds(graph: Sequence[Node], bounds: Sequence[Bounds]) -> tuple[np.ndarray, np.ndarray]:
+    nodes = sorted({node for ends in bounds for node in ends.lows + ends.highs})
+    value = dict(zip(nodes, approximate(graph, nodes))).__getitem__
+    low = np.array([max(map(value, ends.lows)) for ends in bounds])
+    return low, np.maximum([min(map(value, ends.highs)) for ends in bounds], low)
 
 
 def enclose(

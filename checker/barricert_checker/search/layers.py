@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,7 @@ from barricert_checker.search.functions import value
 from barricert_formats import PARTIAL_FUNCTIONS, Affine, Apply, Input, Node, Product, nearest, operands
 
 
-@dataclass(frozen=True)
-class Dense:
+class Dense(NamedTuple):
     rows: slice
     sources: np.ndarray
     weights: np.ndarray  # [rows, sources]
@@ -21,15 +21,13 @@ class Dense:
     uses: np.ndarray  # [rows, sources], true even where a weight is zero
 
 
-@dataclass(frozen=True)
-class Products:
+class Products(NamedTuple):
     rows: slice
     left: np.ndarray
     right: np.ndarray | None  # None for squares
 
 
-@dataclass(frozen=True)
-class Functions:
+class Functions(NamedTuple):
     rows: slice
     function: str
     arguments: np.ndarray
@@ -39,7 +37,7 @@ class Functions:
 Layer = Dense | Products | Functions
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Program:
     """Each node has a row of one table. The inputs come first."""
 
@@ -56,23 +54,23 @@ class Program:
     def values(self, points: np.ndarray) -> np.ndarray:
         """[batch, inputs] to [batch, outputs], NaN where undefined."""
         table = np.empty((self.rows, len(points)))
-        table[: self.inputs] = points.T
+        table[: self.inputs], rows = points.T, table.take
         with np.errstate(all="ignore"):
             for layer in self.layers:
                 if isinstance(layer, Dense):
-                    table[layer.rows] = weigh(layer, layer.weights, table[layer.sources]) + layer.offsets
+                    np.add(weigh(layer, layer.weights, rows(layer.sources, 0)), layer.offsets, table[layer.rows])
                 elif isinstance(layer, Products):
-                    left = table[layer.left]
-                    table[layer.rows] = left * (left if layer.right is None else table[layer.right])
+                    left = rows(layer.left, 0)
+                    np.multiply(left, left if layer.right is None else rows(layer.right, 0), table[layer.rows])
                 else:
-                    table[layer.rows] = value(np, layer.function, table[layer.arguments])
-        return table[self.outputs].T
+                    table[layer.rows] = value(np, layer.function, rows(layer.arguments, 0))
+        return rows(self.outputs, 0).T
 
 
 def weigh(layer: Dense, weights: np.ndarray, sources: np.ndarray) -> np.ndarray:
     """weights @ sources, where a source that is not finite spoils only the rows that use it."""
     result = weights @ sources
-    if len(result) < 2 or not math.isnan(result.sum()):
+    if len(result) < 2 or not math.isnan(np.vdot(result, result)):
         return result
     lost = ~np.isfinite(sources)
     return np.where(layer.uses.astype(float) @ lost > 0, math.nan, weights @ np.where(lost, 0, sources))

@@ -10,25 +10,17 @@ from functools import cached_property
 import numpy as np
 
 from barricert_checker.kernel.claims.obligation import Obligation
-from barricert_checker.kernel.claims.sets import Bounds
 from barricert_checker.search.choosing import best_inputs, corners, is_linear
-from barricert_checker.search.enclosing import Enclosure
+from barricert_checker.search.enclosing import Enclosure, float_bounds
 from barricert_checker.search.forms import Basis, Forms, basis, narrowed
 from barricert_checker.search.multipliers import Verdicts, judge
 from barricert_checker.search.shape import Mode, Shape
 from barricert_checker.search.squares import Squares
-from barricert_formats import Affine, Leaf, Node, approximate
+from barricert_formats import Affine, Leaf, Node
 
 _BATCH_NUMBERS = 1_000_000  # in the table of one batch
 _BATCHED_SLACK = 1.02  # room in a traced error for the coarser numbers of the batched path
 _LONG_WORK = 3.0  # nominal seconds, after which workers are worth starting
-
-
-def float_bounds(graph: Sequence[Node], bounds: Sequence[Bounds]) -> tuple[np.ndarray, np.ndarray]:
-    nodes = sorted({node for ends in bounds for node in ends.lows + ends.highs})
-    value = dict(zip(nodes, approximate(graph, nodes))).__getitem__
-    low = np.array([max(map(value, ends.lows)) for ends in bounds])
-    return low, np.maximum([min(map(value, ends.highs)) for ends in bounds], low)
 
 
 class Task(Shape):

@@ -95,7 +95,8 @@ def _chosen(system: System, free: System, steps: Steps) -> Departure | None:
         return None
     since = np.maximum.accumulate(np.where(exits, steps.index, -1)) == steps.index  # whether its run has left by then
     hits = (_depth(free, steps) < 0) & since
-    left = steps[np.isin(steps.index, steps.index[exits])]
+    leaves = np.bincount(steps.index, exits)[steps.index] > 0  # whether its run ever does
+    left = steps[leaves]
     firsts = np.flatnonzero(exits)[np.unique(steps.index[exits], return_index=True)[1]]
     firsts = firsts[np.argsort((steps.time + steps.duration)[firsts], kind="stable")]
     ranked = [*steps.index[hits][np.argsort(steps.time[hits])], *np.roll(steps.index[firsts], -(len(firsts) // 2))]
@@ -106,7 +107,7 @@ def _chosen(system: System, free: System, steps: Steps) -> Departure | None:
         if (crossing := _crossing(system, run)) is not None:
             time, outside = crossing
             state = dict(zip(system.problem.coordinates, run.start[0].tolist()))
-            advice = _advice(system, run if then_unsafe else left, left, then_unsafe)
+            advice = _advice(system, left, since[leaves], run if then_unsafe else None)
             return Departure(Escape(state, time, then_unsafe, _face(system, outside), advice), run)
     return None
 
@@ -155,16 +156,16 @@ def _face(system: System, outside: np.ndarray) -> str:
     return named(system.problem.coordinates[axis : axis + 1], (system.high if upper else system.low)[axis : axis + 1])
 
 
-def _advice(system: System, shown: Steps, left: Steps, then_unsafe: bool) -> str:
+def _advice(system: System, left: Steps, since: np.ndarray, unsafe: Steps | None) -> str:
     """Which ends to move. They are those that runs pass first, and to show an unsafe run all that it passes."""
-    states, low, high = shown.between(_SHARES).reshape(-1, len(system.low)), system.domain.low, system.domain.high
-    least, most = np.fmin.reduce(states), np.fmax.reduce(states)
+    low, high, then_unsafe = system.domain.low, system.domain.high, unsafe is not None
     points = left.between(_SHARES).reshape(-1, len(low))
-    beyond = np.nan_to_num(np.hstack([low - points, points - high]) / np.tile(system.radius, 2), nan=-1)
+    states = points if unsafe is None else unsafe.between(_SHARES).reshape(-1, len(low))
+    least, most = np.fmin.reduce(states), np.fmax.reduce(states)
+    beyond = np.fmax(np.hstack([low - points, points - high]) / np.tile(system.radius, 2), -1)
     rows = np.flatnonzero(beyond.max(axis=1) > _TOLERANCE)
     firsts = rows[np.unique(np.repeat(left.index, len(_SHARES))[rows], return_index=True)[1]]
     sides = set(beyond[firsts].argmax(axis=1).tolist()) if not system.domain.surfaces else set()
-    since = np.maximum.accumulate(np.where(_exits(system, left), left.index, -1)) == left.index
     returns = then_unsafe or set(left.index[since & system.in_domain(left.end)]) == set(left.index)
     if returns and not system.domain.surfaces:
         sides |= set(np.flatnonzero(np.append(least < low, most > high)).tolist())

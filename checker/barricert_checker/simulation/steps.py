@@ -7,7 +7,7 @@ import numpy as np
 FLOWING = -1  # in place of a jump's index
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Steps:
     """One step a row. Those of one run are in order. A jump is a step that takes no time, and so is being blocked."""
 
@@ -37,8 +37,9 @@ class Steps:
 
     def between(self, share: np.ndarray) -> np.ndarray:
         """[k] or [rows, k] shares of each step to [rows, k, n] states. Of a leap, any share gives the end."""
-        s, (chord, first, last, bulge) = share[..., None], (part[:, None] for part in self._terms())
-        states = self.start[:, None] + s * (chord + (1 - s) * ((1 - s) * first - s * last + s * (1 - s) * bulge))
+        s, r = share, 1 - share
+        basis = np.stack([s, s * r * r, -s * s * r, (s * r) ** 2], axis=-1)
+        states = self.start[:, None] + basis @ np.stack(self._terms(), axis=1)
         return np.where(self.leap[:, None, None], self.end[:, None], states) if self.leap.any() else states
 
     def times(self, share: np.ndarray) -> np.ndarray:

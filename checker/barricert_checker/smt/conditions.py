@@ -15,7 +15,7 @@ from barricert_checker.smt.script import Script, either
 from barricert_checker.smt.terms import Inexpressible, Terms
 from barricert_formats import Apply, Input, Network, Node, Pi, Problem, Proof, needed
 
-_BOUNDARY = replace(INSIDE, name="boundary")
+_BOUNDARY = INSIDE._replace(name="boundary")
 
 
 @dataclass(frozen=True, eq=False)

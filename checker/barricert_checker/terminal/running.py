@@ -20,7 +20,7 @@ def run_process(command: click.Command, program: str) -> NoReturn:
     """Be the whole process: settings that a library must leave alone are made here."""
     for name, value in ONE_THREAD.items():  # threads only slow matrices this small
         os.environ.setdefault(name, value)
-    gc.set_threshold(50_000)  # imports and proofs make many objects, and few cycles
+    gc.set_threshold(300_000)  # imports and proofs make many objects, and few cycles
     streams.prepare()
     try:
         with signals.stopping():

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
+from typing import Any, NamedTuple
 
 from barricert_formats.errors import InputError
 from barricert_formats.model.graph import SWITCH, Apply, Input, Network, needed, operands
@@ -29,8 +28,7 @@ COORDINATES = frozenset({STATE, UNCERTAIN})
 _ROUNDING = 1e-12
 
 
-@dataclass(frozen=True)
-class _Binding:
+class _Binding(NamedTuple):
     """A vector, a parameter, a definition or a controller that acts continuously."""
 
     path: KeyPath

@@ -49,7 +49,7 @@ def interpret(
     except UnicodeEncodeError:
         raise InputError(f"{source}: the text is not valid Unicode. Decode it as UTF-8") from None
     layout = scan(plain_lines(text), source)
-    places = layout if numbered else replace(layout, spans={})
+    places = layout if numbered else layout._replace(spans={})
     root = load(edited(layout.text, layout.edits), source, places.place)
     problem = read_standard(root, source, controller, default_name)
     files = {PROBLEM_FILE: _portable(layout, root, problem), **problem.files}

@@ -8,7 +8,7 @@ import re
 import tomllib
 from bisect import bisect_left
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from barricert_formats import limits
 from barricert_formats.errors import InputError
@@ -28,7 +28,6 @@ _STRING = re.compile(
     r"""|"(?!"")(?:[^"\\\n]++|\\[^\n])*+"|'(?!'')[^'\n]*+'""",
     re.DOTALL,
 )
-_CURLY_STRING = re.compile(r"""[“”„"][^“”„"\n]*+[“”"]|[‘’'][^‘’'\n]*+[‘’']""")
 _QUOTES = tuple("\"'“”„‘’")
 _BARE_KEY = re.compile(r"[\w\u0300-\u036f-]+")
 _PLAIN_KEY = re.compile(r"[A-Za-z0-9_-]+")
@@ -44,14 +43,15 @@ _NUMBER_LIST = re.compile(rf"\[(?:{_SHORT_NUMBER}, ?)*+{_SHORT_NUMBER}\]")
 _MATLAB = re.compile(r"""\[([^][{}"'“”‘’#]{1,4000}+)\]""")
 _SPACED_NUMBERS = re.compile(rf"{_SHORT_NUMBER}(?:\s++{_SHORT_NUMBER})++")
 _SPACED_SIGN = re.compile(r"[\w.)]\s+[-+−–][\w.(]")
-_DECIMAL_COMMA = re.compile(r"(?<![\w.])[0-9]+,[0-9]+(?![\w.])")
-_WINDOWS_PATH = re.compile(r'"[^"\\]*\\(?![\\"]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}).*')
+# Most files need none of these three, so they are compiled on use.
+_CURLY_STRING = r"""[“”„"][^“”„"\n]*+[“”"]|[‘’'][^‘’'\n]*+[‘’']"""
+_DECIMAL_COMMA = r"(?<![\w.])[0-9]+,[0-9]+(?![\w.])"
+_WINDOWS_PATH = r'"[^"\\]*\\(?![\\"]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}).*'
 _STRAY = "Give each key a line of its own, put a formula in quotes, and start a comment with #"
 _ESCAPES = {code: f"\\u{code:04x}" for code in (*range(0x20), *range(0x7F, 0xA0))} | {34: '\\"', 92: "\\\\", 10: "\\n"}
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     source: str
     text: str
     line_ends: list[int]
@@ -142,7 +142,7 @@ class _Scanner:
 
     def _error(self, message: str) -> InputError:
         line = self.text[self.text.rfind("\n", 0, self.at) + 1 : self.at + 40].partition("\n")[0]
-        comma = _DECIMAL_COMMA.search(line[-80:]) if self.text.startswith(",", self.at) else None
+        comma = re.search(_DECIMAL_COMMA, line[-80:]) if self.text.startswith(",", self.at) else None
         key = f"{dotted(self.path)}: " if self.path else ""
         cause = decimal_comma(comma[0]) if comma else message
         return InputError(f"{self.layout.source}:{self.layout.line(self.at)}: {key}{cause}")
@@ -266,7 +266,7 @@ class _Scanner:
         elif first == "{":
             self._table(path, depth + 1)
         elif string := self._string():
-            if str(path[-1]).lower() == "onnx" and _WINDOWS_PATH.fullmatch(string):
+            if str(path[-1]).lower() == "onnx" and re.fullmatch(_WINDOWS_PATH, string):
                 self.layout.edits.append((start, self.at, toml_string(string[1:-1])))
         else:
             self._bare(isinstance(path[-1], int))
@@ -317,7 +317,7 @@ class _Scanner:
         if match := _STRING.match(self.text, start):
             self.at = match.end()
             return match[0]
-        match = _CURLY_STRING.match(self.text, start)
+        match = re.compile(_CURLY_STRING).match(self.text, start)
         if not match or match[0].isascii():
             raise self._error("a quote is never closed. Add the closing one")
         self.at = match.end()

@@ -5,8 +5,8 @@ upper bound is a sum of absolute values of terms that are linear in w, b and lam
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from time import monotonic
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,7 @@ _FAR = 100.0  # radii
 _SPENT = 0.5  # the share of the margin that rounding may use up
 
 
-@dataclass(frozen=True)
-class _Block:
+class _Block(NamedTuple):
     """Rows for w, b and the lambdas. The columns are the centre, each generator, and the error."""
 
     name: str

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import inf
 from time import monotonic
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -34,8 +34,7 @@ class Proposal(Protocol):
     def onnx(self) -> bytes: ...
 
 
-@dataclass(frozen=True)
-class Network:
+class Network(NamedTuple):
     """A model with its weights. Called, it takes states in the problem's own units.
 
     `columns` gives each mode its share of the weights. Without it, all modes have the one barrier.
@@ -69,8 +68,7 @@ class Network:
         return np.split(self.weights, max(self._columns) + 1)
 
 
-@dataclass(frozen=True)
-class Stored:
+class Stored(NamedTuple):
     """A barrier that exists only as a file."""
 
     data: bytes

@@ -14,7 +14,7 @@ from barricert_trainer.options import Options
 Function = Callable[[np.ndarray], np.ndarray]  # [batch, inputs] to [batch] or [batch, outputs]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Request:
     """`options.all_time` is true whenever the scope that must be reached keeps runs in the domain."""
 

@@ -95,4 +95,4 @@ def _restated(
 ) -> Obligation:
     """Algebra may drop a part that is undefined, so the old goal must still be defined."""
     partial = tuple(node for node in (old.goal, *defined) if b.partial[node])
-    return oblige(b, f"{old.name}, {rule}", replace(old.condition, refutable=False), space, goal, strict, partial)
+    return oblige(b, f"{old.name}, {rule}", old.condition._replace(refutable=False), space, goal, strict, partial)

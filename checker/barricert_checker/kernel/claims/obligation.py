@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from enum import Enum
+from typing import NamedTuple
 
 from barricert_checker.kernel.claims.sets import Space
 from barricert_formats import Apply, Builder, needed
@@ -20,8 +21,7 @@ class Wish(Enum):
     NOTHING = "no weight can change it"
 
 
-@dataclass(frozen=True)
-class Condition:
+class Condition(NamedTuple):
     """A kind of obligation, with the words that describe it."""
 
     name: str  # as results give it, such as "flow"

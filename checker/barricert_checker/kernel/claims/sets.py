@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 from barricert_checker.kernel.arithmetic.enclosure import Cell, Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
 from barricert_formats import SWITCH, Affine, Apply, Builder, Input, Problem, Range, Region, needed
 
 
-@dataclass(frozen=True)
-class Bounds:
+class Bounds(NamedTuple):
     """A variable is at least each of `lows` and at most each of `highs`, which are constant nodes."""
 
     lows: tuple[int, ...]

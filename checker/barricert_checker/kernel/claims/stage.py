@@ -3,8 +3,9 @@
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from barricert_checker.kernel.claims.edges import cancelled
 from barricert_checker.kernel.claims.obligation import Condition, Obligation, oblige
@@ -12,8 +13,7 @@ from barricert_checker.kernel.claims.sets import Space, at, given
 from barricert_formats import Builder, Problem, Region
 
 
-@dataclass(frozen=True)
-class Face:
+class Face(NamedTuple):
     """The domain is where each face's `level` is at most zero."""
 
     label: str
@@ -21,8 +21,7 @@ class Face:
     side: tuple[int, int, int] | None = None  # of the box: the state, -1 or 1, and the end
 
 
-@dataclass(frozen=True)
-class Stage:
+class Stage(NamedTuple):
     b: Builder
     problem: Problem
     mode: int
@@ -67,8 +66,7 @@ class Stage:
             yield Face(f"where {index}", g)
 
 
-@dataclass(frozen=True)
-class Time:
+class Time(NamedTuple):
     """A kind of time, as all that the other claims need to know of it."""
 
     STEPS: bool  # whether it is counted in steps

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from barricert_formats import limits
 from barricert_formats.errors import InputError
@@ -39,8 +39,7 @@ _REWRITES = {
 }
 
 
-@dataclass(frozen=True)
-class Expression:
+class Expression(NamedTuple):
     """Steps that leave one value or one condition."""
 
     steps: tuple[Step, ...]

@@ -53,9 +53,9 @@ _SPELLINGS = {
     "not": "! ~ ¬",
 }
 _SIGNS = {spelling: sign for sign, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_RAISED_POINT = re.compile(r"(?<![\w.^])([0-9]+)·([0-9]+)(?![\w.]|\s*(?:\^|\*\*|[⁺⁻]))")
+_RAISED_POINT = r"(?<![\w.^])([0-9]+)·([0-9]+)(?![\w.]|\s*(?:\^|\*\*|[⁺⁻]))"
 # A PDF often gives up 2×10⁻³ with its exponent on the line.
-_FALLEN_EXPONENT = re.compile(r"(?<=[0-9.])\s{0,3}[×·⋅∙✕⨯]\s{0,3}(10[−–]([0-9]+))")
+_FALLEN_EXPONENT = r"(?<=[0-9.])\s{0,3}[×·⋅∙✕⨯]\s{0,3}(10[−–]([0-9]+))"
 _MENDS = {
     "[]{};": "Group with round brackets, and call a state by its name. "
     "A vector or a matrix gets a name under [parameters], with no quotes, as in A = [[0, 1], [-2, -3]]",
@@ -80,11 +80,11 @@ class Token(NamedTuple):
 def tokenize(text: str) -> Iterator[Token]:
     """The tokens, and then one of the kind `end`."""
     if not text.isascii():
-        if match := _FALLEN_EXPONENT.search(text):
+        if match := re.search(_FALLEN_EXPONENT, text):
             power, difference = quoted(f"10^-{match[2]}"), quoted(f"10 - {match[2]}")
             raise InputError(f"{quoted(match[1])} is ambiguous. Write {power} or {difference}")
         text = text.translate(_PLAIN)
-        if match := _RAISED_POINT.search(text):
+        if match := re.search(_RAISED_POINT, text):
             whole, part = match.groups()
             raise InputError(f"{quoted(match[0])} is ambiguous. Write {quoted(f'{whole}.{part}')} or use '*'")
     for match in _TOKEN.finditer(text.rstrip()):
