@@ -3,7 +3,6 @@
 from barricert_checker.result import FAULT, SCOPES, Counterexample, Escape, Result, Training, covers, failure
 from barricert_checker.settings import Settings, require_arithmetic, require_seconds, require_whole
 
-__all__: list[str] = []
 __all__ = [
     "FAULT",
     "SCOPES",

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from time import monotonic
 from typing import TYPE_CHECKING, Literal
 
 from barricert.barrier import Barrier, Controller
 from barricert_checker import Result as _Verdict
 from barricert_checker import Settings
-from barricert_checker.workers import Stopwatch
 from barricert_formats import InputError, Problem
 from barricert_formats.reading import read_formula, read_problem
 
@@ -151,12 +151,12 @@ def check(
         jobs=jobs,
         scheduler=scheduler,
     )
-    with _one_thread(), Stopwatch() as watch:
-        given = _optional_path(proof, "proof")
+    with _one_thread():
+        began, given = monotonic(), _optional_path(proof, "proof")
         certificate, checked, controller = _folder(problem, given) if barrier is None else _pair(problem, barrier)
         certificate = certificate if barrier is None else with_proof(certificate, given)
         result = check_and_save(certificate, settings, _optional_path(save_proof, "save_proof"), progress)
-        result = replace(result, seconds={"train": 0.0, "check": watch.seconds()})
+        result = replace(result, seconds={"train": 0.0, "check": monotonic() - began})
     return Result(**vars(result), barrier=checked, controller=controller)
 
 

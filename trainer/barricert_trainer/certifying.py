@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from barricert_checker import Result, Settings
 from barricert_checker.proving import PRECISION, annotated, decide_in_time, weakening
-from barricert_checker.workers import Stopwatch
 from barricert_formats import Problem, Proof
 from barricert_formats.reading import read_network, read_problem
 from barricert_formats.store import (
@@ -93,14 +92,14 @@ def check(run: Run, candidate: Candidate, request: Request) -> bool:
             if evaluate and (mismatch := disagreement(stage / name, evaluate, run.problem)):
                 run.objection = f"onnxruntime's value of its export differs from the trainer's: {mismatch}"
                 return False
-        with Stopwatch() as watch:
-            try:
-                certificate = _staged_certificate(run, candidate, stage)
-                seconds = (_CHECK_SHARE if files else _TUBE_SHARE) * (request.deadline - monotonic())
-                settings = run.settings(max(seconds, _LEAST_CHECK))
-                result, proof = decide_in_time(certificate, settings, request.executor, run.say, screened=True)
-            finally:
-                run.checking += watch.seconds()
+        began = monotonic()
+        try:
+            certificate = _staged_certificate(run, candidate, stage)
+            seconds = (_CHECK_SHARE if files else _TUBE_SHARE) * (request.deadline - began)
+            settings = run.settings(max(seconds, _LEAST_CHECK))
+            result, proof = decide_in_time(certificate, settings, request.executor, run.say, screened=True)
+        finally:
+            run.checking += monotonic() - began
         if proof is not None and result.proved:
             run.stages.push(stack.pop_all())
             run.proved = Proved(candidate, result, certificate, proof, stage)

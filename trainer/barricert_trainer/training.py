@@ -9,7 +9,7 @@ from time import monotonic
 
 from barricert_checker.kernel import demanded_scope
 from barricert_checker.proving import screen
-from barricert_checker.workers import GRACE, Overrun, Stopwatch, interrupt_after, open_executor
+from barricert_checker.workers import GRACE, Overrun, interrupt_after, open_executor
 from barricert_formats import Problem
 from barricert_formats.reading import read_problem, read_text
 from barricert_formats.store import BARRIER, CONTROLLER, PROBLEM, PROOF, require_room
@@ -29,26 +29,25 @@ def train(
     progress: Callable[[str], None] | None = None,
 ) -> Outcome:
     """Write a certificate to the folder, or failing that what was found to its attempt/."""
-    deadline = monotonic() + options.time_limit
-    with Stopwatch() as watch:
-        problem = source if isinstance(source, Problem) else read_problem(source)
-        verbatim = isinstance(source, Path) and read_text(source)[0].encode() == problem.files[PROBLEM]
-        confined = demanded_scope(problem, options.all_time, bool(problem.inputs)) != "while-in-domain"
-        request = Request(problem, replace(options, all_time=confined), deadline)
-        request = request if start is None else with_start(request, start)
-        require_room(folder, problem.files, (BARRIER, PROOF, *[CONTROLLER] * bool(problem.inputs)))
-        run = Run(problem, folder, options, verbatim, progress or (lambda text: None), list(problem.warnings))
-        with run.stages:
-            with open_executor(options.jobs, options.scheduler) as executor:
-                _search(run, replace(request, executor=executor))
-            if run.proved:
-                outcome = certify(run, run.proved)
-            else:
-                from barricert_trainer.unproved import record_attempt
+    began = monotonic()
+    problem = source if isinstance(source, Problem) else read_problem(source)
+    verbatim = isinstance(source, Path) and read_text(source)[0].encode() == problem.files[PROBLEM]
+    confined = demanded_scope(problem, options.all_time, bool(problem.inputs)) != "while-in-domain"
+    request = Request(problem, replace(options, all_time=confined), began + options.time_limit)
+    request = request if start is None else with_start(request, start)
+    require_room(folder, problem.files, (BARRIER, PROOF, *[CONTROLLER] * bool(problem.inputs)))
+    run = Run(problem, folder, options, verbatim, progress or (lambda text: None), list(problem.warnings))
+    with run.stages:
+        with open_executor(options.jobs, options.scheduler) as executor:
+            _search(run, replace(request, executor=executor))
+        if run.proved:
+            outcome = certify(run, run.proved)
+        else:
+            from barricert_trainer.unproved import record_attempt
 
-                outcome = record_attempt(run)
-        seconds = {"train": watch.seconds() - run.checking, "check": run.checking}
-        return outcome._replace(result=replace(outcome.result, seconds=seconds))
+            outcome = record_attempt(run)
+    seconds = {"train": monotonic() - began - run.checking, "check": run.checking}
+    return outcome._replace(result=replace(outcome.result, seconds=seconds))
 
 
 def _search(run: Run, request: Request) -> None:

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from time import monotonic
 
 from barricert_checker.proving.verdict import audit
 from barricert_checker.result import Result
 from barricert_checker.settings import Settings
-from barricert_checker.workers.deadlines import Stopwatch
 from barricert_checker.workers.jobs import open_executor
 from barricert_formats import InputError
 from barricert_formats.reading import read_formula, read_problem
@@ -36,17 +36,17 @@ def check_files(
     progress: Callable[[str], None] | None = None,
 ) -> Result:
     """Check a certificate's folder, or a problem file and a barrier: an ONNX file, or a formula's text."""
-    with Stopwatch() as watch:
-        certificate = _read(source, barrier, proof)
-        if save_proof is not None:
-            folder = source if source.is_dir() else source.parent
-            inputs = [source, barrier if isinstance(barrier, Path) else folder / BARRIER]
-            inputs += [folder / name for name in certificate.digests()]
-            require_writable(save_proof, inputs)
-        if save_smt is not None:
-            _save_queries(certificate, settings, save_smt)
-        result = check_and_save(certificate, settings, save_proof, progress)
-        return replace(result, seconds={"check": watch.seconds()})
+    began = monotonic()
+    certificate = _read(source, barrier, proof)
+    if save_proof is not None:
+        folder = source if source.is_dir() else source.parent
+        inputs = [source, barrier if isinstance(barrier, Path) else folder / BARRIER]
+        inputs += [folder / name for name in certificate.digests()]
+        require_writable(save_proof, inputs)
+    if save_smt is not None:
+        _save_queries(certificate, settings, save_smt)
+    result = check_and_save(certificate, settings, save_proof, progress)
+    return replace(result, seconds={"check": monotonic() - began})
 
 
 def _read(source: Path, barrier: Path | str | None, proof: Path | None) -> Certificate:
@@ -60,7 +60,10 @@ def check_and_save(
     certificate: Certificate, settings: Settings, save_proof: Path | None, progress: Callable[[str], None] | None
 ) -> Result:
     if save_proof is not None:
-        _require_proof_name(save_proof)
+        require_writable(save_proof)
+        if save_proof.suffix.lower() in (Path(PROBLEM).suffix, Path(BARRIER).suffix):
+            mend = f"Give a name such as {PROOF}"
+            raise InputError(f"{save_proof}: --save-proof writes JSON, and this names a model. {mend}")
     with open_executor(settings.jobs, settings.scheduler) as executor:
         result, accepted = audit(certificate, settings, executor, progress)
     if save_proof is None:
@@ -69,12 +72,6 @@ def check_and_save(
         return replace(result, warnings=(*result.warnings, f"{save_proof} was not written, as nothing was proved"))
     write_file(save_proof, dump_proof(accepted))
     return result
-
-
-def _require_proof_name(path: Path) -> None:
-    require_writable(path)
-    if path.suffix.lower() in (Path(PROBLEM).suffix, Path(BARRIER).suffix):
-        raise InputError(f"{path}: --save-proof writes JSON, and this names a model. Give a name such as {PROOF}")
 
 
 def _save_queries(certificate: Certificate, settings: Settings, folder: Path) -> None:

@@ -11,6 +11,7 @@ from barricert_checker.kernel.tree import Malformed
 from barricert_checker.proving.failures import Refuted, Stuck
 from barricert_checker.proving.poles import explain_undefined
 from barricert_checker.proving.wording import explain_rejection
+from barricert_checker.workers.deadlines import time_left
 from barricert_formats import Leaf, Tree
 
 _PLAIN: Tree = (Leaf(False),)
@@ -132,12 +133,7 @@ class Settler:
             nonlocal done, due
             done += 1
             if (now := monotonic()) > due:
-                due, left = now + 0.1, (now - began) * (total - done) / done
-                estimate = f", about {_duration(left)} left" if now - began > 2 and left > 1 else ""
-                self._say(f"checking {name}: {done:,} of {total:,} cells{estimate}")
+                due = now + 0.1
+                self._say(f"checking {name}: {done:,} of {total:,} cells{time_left(done / total, began)}")
 
         return tick
-
-
-def _duration(seconds: float) -> str:
-    return f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"

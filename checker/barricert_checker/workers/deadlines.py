@@ -1,11 +1,11 @@
-"""Timing work, and stopping work that runs far past its time limit."""
+"""Telling the time left, and stopping work that runs far past its time limit."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from inspect import currentframe
-from time import monotonic, perf_counter
+from time import monotonic
 from traceback import walk_stack
 
 GRACE = 2.0  # seconds that an engine may overrun before it is interrupted
@@ -13,18 +13,6 @@ GRACE = 2.0  # seconds that an engine may overrun before it is interrupted
 
 class Overrun(BaseException):
     """Not an Exception, so that no handler inside an engine swallows it."""
-
-
-class Stopwatch:
-    def __enter__(self) -> "Stopwatch":
-        self._began = perf_counter()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        pass
-
-    def seconds(self) -> float:
-        return perf_counter() - self._began
 
 
 def time_left(share: float, began: float) -> str:

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass, replace
 from pathlib import Path
+from time import monotonic
 
 from barricert.gate.baseline import Record, record
 from barricert_checker import Result, Settings, failure
-from barricert_checker.workers import Stopwatch, available_cores, open_executor
+from barricert_checker.workers import available_cores, open_executor
 from barricert_formats.store import Certificate, read_certificate
 
 _ALONE = 0.5  # seconds of work that are done sooner here than by processes that must first start
@@ -45,12 +46,12 @@ def examine(source: Path | Certificate, settings: Settings, executor: Executor |
     try:
         from barricert_checker.proving import audit
 
-        with Stopwatch() as watch:
-            certificate = read_certificate(source) if isinstance(source, Path) else source
-            problem, name = certificate.problem, certificate.problem.name
-            result, _ = audit(certificate, settings, executor)
-            held = record(problem, result.scope, result.control) if result and result.scope else None
-            result = replace(result, seconds={"check": watch.seconds()})
+        began = monotonic()
+        certificate = read_certificate(source) if isinstance(source, Path) else source
+        problem, name = certificate.problem, certificate.problem.name
+        result, _ = audit(certificate, settings, executor)
+        held = record(problem, result.scope, result.control) if result and result.scope else None
+        result = replace(result, seconds={"check": monotonic() - began})
         return Examined(result, held, changed=bool(certificate.changed()))
     except Exception as error:
         return Examined(failure(error, name))
