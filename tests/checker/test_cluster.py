@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import socket
+import threading
 import time
 from concurrent.futures import BrokenExecutor, Future
 
@@ -178,3 +179,25 @@ def test_a_scheduler_of_another_version_is_refused(lone, monkeypatch):
     monkeypatch.setattr("distributed.Client.run_on_scheduler", lambda *_: "0.0.1")
     with pytest.raises(InputError, match=r"its scheduler has 0.0.1"):
         clusters.Cluster(lone.scheduler_address)
+
+
+def test_a_result_that_never_comes_holds_up_no_later_job(lone, monkeypatch):
+    """Dask waits for ever for a result whose client has closed, and runs all callbacks of a process on one thread."""
+    from distributed import Future as Remote
+
+    fetch, stuck, over = Remote.result, threading.Event(), threading.Event()
+
+    def stick_once(remote):
+        if not stuck.is_set():
+            stuck.set()
+            over.wait(30)
+        return fetch(remote)
+
+    monkeypatch.setattr(Remote, "result", stick_once)
+    with clusters.Cluster(lone.scheduler_address) as executor:
+        try:
+            executor.submit(abs, -1)
+            assert stuck.wait(20)
+            assert executor.submit(abs, -2).result(10) == 2
+        finally:
+            over.set()

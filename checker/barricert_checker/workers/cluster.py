@@ -40,7 +40,9 @@ class Cluster(Executor):
             return future
         self._pending[future] = remote
         future.add_done_callback(lambda done: self._pending.pop(done, None))
-        remote.add_done_callback(lambda done: _deliver(done, future))
+        # Dask runs all callbacks of a process on one thread, and a fetch may never end once its client closes.
+        fetch = threading.Thread(target=_deliver, args=(remote, future), daemon=True)
+        remote.add_done_callback(lambda _: fetch.start())
         if self._lost:
             _fail(future, self._lost)
         return future
