@@ -296,7 +296,7 @@ def test_a_zonotope_leaves_an_uncertain_constant_its_whole_range(limit, verdict)
     ],
 )
 def test_a_window_is_compared_exactly(window, times):
-    hazard = Hazard("", (), tuple((Fraction(w), Fraction(c), strict) for w, c, strict in window))
+    hazard = Hazard("", (), tuple((Fraction(w), Fraction(c), strict) for w, c, strict in window), False)
     assert hazard.during(Fraction(1), Fraction(3)) == times
 
 

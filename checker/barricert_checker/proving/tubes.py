@@ -112,9 +112,9 @@ def _shortfall(problem: Problem, search: Search, check: Callable[[Fraction], Res
     coarse = min([root.reached for root in search.roots if root.fate.fault], default=worst.reached)
     times = [check(until).safe_until for until in sorted({coarse, worst.reached}) if until >= 0]
     safe_until = max([time for time in times if time is not None], default=None)
-    shown = "" if safe_until is None else f" Every run is safe up to {_moment(problem, safe_until)}."
+    shown = "" if safe_until is None else f" Every run is safe up to {_moment(search.claim, safe_until)}."
     if search.doom:
-        cause, advice = _doomed(problem, search.doom)
+        cause, advice = _doomed(search.claim, search.doom)
     else:
         count = len(search.open())
         cause = f"{count:,} piece{'s are' if count > 1 else ' is'} still open"
@@ -124,12 +124,12 @@ def _shortfall(problem: Problem, search: Search, check: Callable[[Fraction], Res
     return replace(decision, result=replace(decision.result, safe_until=safe_until))
 
 
-def _doomed(problem: Problem, doom: Doom) -> tuple[str, str]:
+def _doomed(claim: TubeClaim, doom: Doom) -> tuple[str, str]:
     """The cause, and what to try."""
     values = [f"{name} = {value:.6g}" for name, value in doom.point.items()]
-    runs = "the runs" if problem.disturbances else "the run"
+    runs = "the runs" if claim.problem.disturbances else "the run"
     start = f"the enclosure of {runs} from {', '.join(values[:12])}{', ...' * (len(values) > 12)}"
-    when = "at once" if doom.fate.reached is None else f"after {_moment(problem, float(doom.fate.reached))}"
+    when = "at once" if doom.fate.reached is None else f"after {_moment(claim, float(doom.fate.reached))}"
     if doom.fate.fault == UNFINISHED:
         return f"{start} does not come back into a set that is covered", "a horizon"
     if doom.fate.fault in (NO_ENCLOSURE, BURST):
@@ -138,11 +138,11 @@ def _doomed(problem: Problem, doom: Doom) -> tuple[str, str]:
     return f"{start} {doom.fate.fault} {when}", advice
 
 
-def _moment(problem: Problem, time: float) -> str:
+def _moment(claim: TubeClaim, time: float) -> str:
     """Rounded down."""
     shown = float(f"{time:.4g}")
     shown = shown if shown <= time else shown - 10 ** (np.floor(np.log10(time)) - 3)
-    return f"step {time:.0f}" if problem.discrete else f"time {shown:.4g}"
+    return f"{claim.unit} {time:.0f}" if time.is_integer() else f"{claim.unit} {shown:.4g}"
 
 
 def _failure(result: Result) -> str:

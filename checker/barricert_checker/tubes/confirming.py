@@ -47,17 +47,18 @@ def _moves(claim: TubeClaim, run: Run, schedule: Schedule, care: int, taken: lis
     """Steps chosen in floats. Each is also added to `taken`, for the kernel."""
     pace, now, changes = Pace(claim, care), Fraction(0), [when for when, _ in schedule]
     span, longest = float(run.stop) or 1.0, claim.longest
+    early = _SWITCH_SHARE * span / 2 if claim.most_halvings else 0  # a step that cannot be cut begins at its change
 
     def take(values: Sequence[Fraction], gap: float, bundle: Bundle, end: Fraction | None) -> int:
         nonlocal now
-        fewest = 0 if claim.problem.discrete else max(int(np.ceil(np.log2(float(longest) / gap) - 1e-9)), 0)
+        fewest = min(max(int(np.ceil(np.log2(float(longest) / gap) - 1e-9)), 0), claim.most_halvings)
         step = pace.step(bundle, end, fewest)
         taken.append((values, partial(_again, pace.taken[-1])))
         now = step.times[1]
         return pace.taken[-1]
 
     while now <= run.stop * _LATER:
-        index = bisect_right(changes, float(now) + _SWITCH_SHARE * span * (not claim.problem.discrete) / 2 + 1e-12)
+        index = bisect_right(changes, float(now) + early + 1e-12)
         values = schedule[index - 1][1] if index else [0.0] * len(claim.problem.disturbances)
         gap = changes[index] - float(now) if index < len(changes) else span
         gap = min(gap, span / 256) if now >= run.stop else gap

@@ -50,8 +50,8 @@ class Pace:
 
     def __init__(self, claim: TubeClaim, care: int, finest: int = HALVINGS[1] - 8) -> None:
         self._claim, self._care, self._n = claim, care, len(claim.problem.states)
-        self._coarsest = 0 if claim.periods or claim.problem.discrete else _FEWEST_HALVINGS
-        self.finest = 0 if claim.problem.discrete else finest
+        self._coarsest = 0 if claim.periods else min(_FEWEST_HALVINGS, claim.most_halvings)
+        self.finest = min(finest, claim.most_halvings)
         self.halvings, self._wait = self._coarsest, 0
         self._low, self._high = np.full(self._n, np.inf), np.full(self._n, -np.inf)
         self.taken: list[int] = []
@@ -67,7 +67,7 @@ class Pace:
             self.halvings, self._wait = self.halvings + 1, _PATIENCE
         self.taken.append(self.halvings)
         self._wait -= 1
-        longer = self._claim.longest / 2**self.halvings * 2
+        longer = 2 * self._claim.stride(self.halvings)
         easy = np.median(truncation) < 0.7 / 2 ** (bundle.plan.taylor + 1) and np.median(deviation) < 0.4
         if easy and self._wait <= 0 and self.halvings > self._coarsest and self._aligned(step.times[1], longer):
             self.halvings -= 1

@@ -78,13 +78,13 @@ class Search:
         self._problem, self._deadline, self._say = problem, deadline, say
         self._directions = tuple(islice(_facet_normals(problem), ROWS))
         self._engine = FloatEngine.of(TubeClaim(problem, (), self._directions), deadline)
-        self.effort = first_effort(problem, max(len(start.factors) for start in self._engine.claim.starts))
+        self.effort = first_effort(problem, max(len(start.factors) for start in self.claim.starts))
         self._end: Fraction | None = None  # with no horizon, how long a piece may take to come back
         self._burst: Fraction | None = None  # when a probe last blew up. If more care changes little, the run does
         self._finest: int | None = None
         self._havens: tuple[Haven, ...] = ()
         self.doom: Doom | None = None
-        self.roots = [Part(index, start.cell) for index, start in enumerate(self._engine.claim.starts)]
+        self.roots = [Part(index, start.cell) for index, start in enumerate(self.claim.starts)]
 
     def run(self, old: Tube | None = None, fates: Sequence[Fate] = ()) -> None:
         """An old tube, with what the kernel found of its pieces, is kept as far as it holds."""
@@ -93,7 +93,7 @@ class Search:
             rest = resting_place(self._engine, self.effort)
             self._end, self._havens = 4 * rest.time, rest.havens
             self._engine = FloatEngine.of(TubeClaim(self._problem, rest.havens, self._directions), self._deadline)
-            self.roots = [Part(index, start.cell) for index, start in enumerate(self._engine.claim.starts)]
+            self.roots = [Part(index, start.cell) for index, start in enumerate(self.claim.starts)]
         if old and fates:
             self._resume(old, iter(fates))
         spare = _AFTER_DOOM
@@ -112,6 +112,10 @@ class Search:
                     continue
             if not self._halve(failed):
                 return
+
+    @property
+    def claim(self) -> TubeClaim:
+        return self._engine.claim
 
     def open(self) -> list[Part]:
         return [part for root in self.roots for part in root.walk() if isinstance(part, Part) and part.fate.fault]
@@ -164,7 +168,7 @@ class Search:
 
     def _batches(self, parts: list[Part]) -> Iterator[tuple[Start, Effort, list[Part]]]:
         """Cells that miss their set are closed at once. Generators cost little until the cells fill several batches."""
-        for index, start in enumerate(self._engine.claim.starts):
+        for index, start in enumerate(self.claim.starts):
             group, effort = [part for part in parts if part.start == index], self.effort
             void = any(low > high for low, high in start.cell)
             for part, empty in zip(group, self._engine.empty(start, [part.cell for part in group]) if group else ()):
@@ -179,7 +183,7 @@ class Search:
     def _probe(self, failed: list[Part], seed: int) -> None:
         """Take as much care as single runs from the worst cells need, or find that none is enough."""
         worst = sorted(failed, key=lambda part: part.reached)
-        start = self._engine.claim.starts[worst[0].start]
+        start = self.claim.starts[worst[0].start]
         points = probes(self._engine, start, [part.cell for part in worst if part.start == worst[0].start][:32], seed)
         alone = not start.factors  # then the piece is the probe, and has just failed
         fates = [worst[0].fate] * len(points)
@@ -204,7 +208,7 @@ class Search:
                 return
 
     def _state(self, index: int, point: Cell) -> dict[str, float]:
-        program, _ = self._engine.starter(self._engine.claim.starts[index])
+        program, _ = self._engine.starter(self.claim.starts[index])
         (values, _), _ = program.ranges(self._engine.cells([point], (), 1).box)
         return dict(zip(self._problem.coordinates, values[:, 0].tolist()))
 
@@ -212,7 +216,7 @@ class Search:
         """Along the factor that is most to blame. A few pieces cost little more than one, so few are halved again."""
         cuts = 3 if len(failed) <= 2 else 2 if len(failed) <= 8 else 1
         for part, blame in failed:
-            start, parts = self._engine.claim.starts[part.start], [part]
+            start, parts = self.claim.starts[part.start], [part]
             if part.depth > _DEEPEST or not start.factors:
                 return False
             widths = [

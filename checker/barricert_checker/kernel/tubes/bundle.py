@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from barricert_checker.kernel.tubes.clearance import Clearance, Sets
 from barricert_checker.kernel.tubes.forms import Forms, blank, from_box, linked, narrowed, pairs
 from barricert_checker.kernel.tubes.integers import Array, Scalar
 from barricert_checker.kernel.tubes.program import Program
-from barricert_checker.kernel.tubes.stepping import Flow, Map, Step, at_time, instant
+from barricert_checker.kernel.tubes.stepping import Step, at_time, instant
 from barricert_formats import Node, Plan
 
 NO_ENCLOSURE = "has no enclosure for its next step"
@@ -38,16 +38,10 @@ class Engine:
         self.claim, self.a, self.deadline = claim, a, deadline
         self.laws = [self.compile(claim.problem.graph, controller.laws) for controller in claim.problem.sampled]
         self.clearance = Clearance(a, claim, hazards, self.compile)
-        self.stepper, self.starter = cache(self._stepper), cache(self._starter)
+        self.stepper, self.starter = cache(partial(claim.stepper, a, self.compile, deadline)), cache(self._starter)
 
     def compile(self, graph: Sequence[Node], outputs: Sequence[int]) -> Program:
         return Program(self.a, graph, outputs, self.deadline)
-
-    def _stepper(self, rough: bool) -> Flow | Map:
-        a, problem = self.a, self.claim.problem
-        return (
-            Map(a, problem, self.compile) if problem.discrete else Flow(a, problem, self.compile, rough, self.deadline)
-        )
 
     def _starter(self, start: Start) -> tuple[Program, Sets]:
         b = self.claim.builder
@@ -103,9 +97,9 @@ class Bundle:
         a, problem, claim = self.engine.a, self._problem, self.engine.claim
         first = len(problem.coordinates)
         row = first + len(problem.disturbances)
-        low, high = self._disturbances + a.zeros(1, len(self.alive))
+        low, high = self._disturbances.repeat(len(self.alive), -1)
         x = at_time(a, problem, self.x, self.time).replaced(slice(first, row), from_box(a, (low, high), self.x.columns))
-        carried, due = list(range(row if problem.discrete else first)), []
+        carried, due = list(range(claim.tracked)), []
         for controller, period, law in zip(problem.sampled, claim.periods, self.engine.laws):
             rows, row = list(range(row, row + len(controller.outputs))), row + len(controller.outputs)
             if self.time % period:

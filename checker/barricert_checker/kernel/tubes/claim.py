@@ -9,7 +9,9 @@ from barricert_checker.kernel.arithmetic.enclosure import Cell, Encloser
 from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
 from barricert_checker.kernel.claims.sets import Bounds, at, at_most, conditions, inputs_of, limits, multiple, root_cell
 from barricert_checker.kernel.tubes.extent import implied_bounds, linear
-from barricert_formats import Builder, Haven, Problem, Range, Region
+from barricert_checker.kernel.tubes.integers import Scalar
+from barricert_checker.kernel.tubes.stepping import Compiler, Flow, Map
+from barricert_formats import HALVINGS, Builder, Haven, Problem, Range, Region
 
 FINE = Grid(256)  # on which cells are cut
 
@@ -24,7 +26,7 @@ class Start:
     coordinates: tuple[int, ...]
     constraints: tuple[int, ...]
     inside: tuple[int, ...] | None  # a point of the domain is in the set if these nodes of it are below zero
-    cut: bool = False  # whether the set may go on beyond the domain, where it is not covered
+    cut: bool  # whether the set may go on beyond the domain, where it is not covered
 
     @property
     def factors(self) -> list[int]:
@@ -40,8 +42,8 @@ class Hazard:
 
     name: str
     constraints: tuple[int, ...]
-    window: tuple[tuple[Fraction, Fraction, bool], ...] = ()
-    edge: bool = False  # whether it is just where its one constraint is below zero, and no run starts in it
+    window: tuple[tuple[Fraction, Fraction, bool], ...]
+    edge: bool  # whether it is just where its one constraint is below zero, and no run starts in it
 
     def during(self, first: Fraction, last: Fraction) -> tuple[Fraction, Fraction] | None:
         """Those of these times that are in the window, with their limits."""
@@ -61,7 +63,11 @@ def refusal(problem: Problem) -> str | None:
 
 
 class TubeClaim:
-    """For a problem with no refusal. Raises Undefined if an initial set has no known bounds."""
+    """For a problem with no refusal. Raises Undefined if an initial set has no known bounds.
+
+    It alone knows the kind of time. The first `tracked` variables have one value at a step's start that decides the
+    step, so they are worth a factor: the coordinates, and in discrete time the disturbances too.
+    """
 
     def __init__(
         self, problem: Problem, havens: Sequence[Haven] = (), directions: Sequence[Sequence[float]] = ()
@@ -71,7 +77,11 @@ class TubeClaim:
         self._x = tuple(map(b.input, range(len(problem.coordinates))))
         self.periods = [self.enclose(controller.period)[0] for controller in problem.sampled]
         self.horizon = None if problem.horizon is None else self.enclose(problem.horizon)[1]
-        self.longest = Fraction(1) if problem.discrete else min(self.periods or [self.horizon or Fraction(1024)])
+        self.unit, self.longest = "time", min(self.periods or [self.horizon or Fraction(1024)])
+        self.most_halvings, self.tracked = max(HALVINGS), len(problem.coordinates)
+        if problem.discrete:
+            self.unit, self.longest = "step", Fraction(1)
+            self.most_halvings, self.tracked = 0, self.tracked + len(problem.disturbances)
         ratios = [period.as_integer_ratio() for period in self.periods]
         self.cycle = Fraction(lcm(*[n for n, _ in ratios]), gcd(*[d for _, d in ratios])) if ratios else None
         self._doubted: set[tuple[int, str]] = set()  # faces of the domain beyond which runs may start
@@ -86,12 +96,18 @@ class TubeClaim:
         low, high = self._encloser.enclose((constant,))[0].interval
         return Fraction(low >> 192, 1 << 64), Fraction((high >> 192) + 1, 1 << 64)
 
+    def stepper(self, a: Scalar, compiler: Compiler, deadline: float, rough: bool) -> Flow | Map:
+        problem = self.problem
+        return Map(a, problem, compiler) if problem.discrete else Flow(a, problem, compiler, rough, deadline)
+
+    def stride(self, halvings: int) -> Fraction:
+        """The length of a step that nothing cuts short."""
+        return self.longest / 2 ** min(halvings, self.most_halvings)
+
     def length(self, time: Fraction, halvings: int, end: Fraction | None) -> Fraction:
         """Of a step from this time. It passes neither a controller's next reading nor the end."""
-        if self.problem.discrete:
-            return Fraction(1)
         stops = [period - time % period for period in self.periods] + ([] if end is None else [end - time])
-        return min([self.longest / 2**halvings, *stops])
+        return min([self.stride(halvings), *stops])
 
     def repeats(self, time: Fraction) -> bool:
         """Whether what follows this time is what follows time zero: every controller reads, and nothing has a clock."""
@@ -162,7 +178,7 @@ class TubeClaim:
         ranges = [Range(*[b.constant(Fraction(end)) for end in ends]) for ends in zip(haven.low, haven.high)]
         bounds = tuple(Bounds((r.low,), (r.high,)) for r in (*ranges, *self.problem.domain[n:]) if r)
         inside = tuple(self._sides([[r] for r in ranges]))
-        return Start("a haven", bounds, root_cell(self._encloser, bounds), self._x, (), inside)
+        return Start("a haven", bounds, root_cell(self._encloser, bounds), self._x, (), inside, cut=False)
 
     def _unsafe(self, region: Region, directions: Sequence[Sequence[float]]) -> Hazard:
         b, n, kept, window = self.builder, len(self.problem.states), [], []
@@ -185,10 +201,10 @@ class TubeClaim:
         b, problem = self.builder, self.problem
         for i, (state, x, ends) in enumerate(zip(problem.states, self._x, problem.domain)):
             for side, g in (("lower", b.subtract(x, ends.low)), ("upper", b.subtract(ends.high, x))) if ends else ():
-                yield Hazard(f"the domain's {side} limit of {state}", (g,), edge=(i, side) not in self._doubted)
+                yield Hazard(f"the domain's {side} limit of {state}", (g,), (), (i, side) not in self._doubted)
         for number, g in enumerate(problem.domain_inequalities, 1):
             beyond = b.scale(-1, g)
-            yield Hazard(f"the edge of the domain's condition {number}", (beyond,), edge=self._starts_clear(beyond))
+            yield Hazard(f"the edge of the domain's condition {number}", (beyond,), (), self._starts_clear(beyond))
 
     def _starts_clear(self, g: int) -> bool:
         """Whether g is surely not negative on any initial set: by one of the set's own conditions, or on its cell."""

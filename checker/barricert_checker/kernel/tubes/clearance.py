@@ -67,7 +67,8 @@ class Clearance:
             if times:
                 shares = [(time - first) / ((last - first) or 1) for time in times]
                 asked = near & np.array([[own == times] for own in windows])
-                met |= self._sliced(stack(step.polynomial()), step.box, paired, asked, (shares[0], shares[1]), 0)
+                powers = stack(step.polynomial()).reshaped(-1, *step.end.size.shape)
+                met |= self._sliced(powers, step.box, paired, asked, (shares[0], shares[1]), 0)
         for index, piece in zip(*np.nonzero(met)) if last > first else ():
             met[index, piece] = not self._turned_back(
                 self.hazards[index], (step.box[0][:, piece], step.box[1][:, piece])
@@ -85,8 +86,8 @@ class Clearance:
         a, pieces, met = self._a, np.flatnonzero(asked.any(0)), asked.copy()
         if not len(pieces):
             return met
-        count, rows = len(powers.size) // len(box[0]), len(box[0])
-        expanded = self._shift(count, *shares).forms(powers[:, pieces].reshaped(count, -1)).forms
+        count, rows, _ = powers.size.shape
+        expanded = self._shift(count, *shares).forms(powers[:, :, pieces].reshaped(count, -1)).forms
         expanded = expanded.reshaped(count, rows, len(pieces))
         terms = np.concatenate(list(expanded.terms), -1)
         x = narrowed(a, terms, a.total(expanded.error, 0), (box[0][:, pieces], box[1][:, pieces]))

@@ -7,7 +7,10 @@ from barricert_checker.kernel.claims.gradient import gradient
 from barricert_checker.kernel.claims.sets import Bounds, at, inputs_of
 from barricert_formats import Affine, Apply, Builder, Input, needed
 
-_MOST_VARIABLES = 24  # of a condition that is looked into
+Matrix = dict[int | None, dict[int | None, Fraction]]  # by row and by column. An entry that is left out is zero
+
+_MOST_VARIABLES = 24  # of a plane that is looked into
+_MOST_ENTRIES = 30_000  # that inverting a matrix may change: a ball takes one a variable, and a full matrix n^3
 
 
 def linear(b: Builder, g: int) -> tuple[dict[int, Fraction], Fraction] | None:
@@ -28,7 +31,7 @@ def implied_bounds(b: Builder, bounds: Sequence[Bounds], constraints: Sequence[i
     ends = [(list(own.lows), list(own.highs)) for own in bounds]
     sides = [side for g in constraints for side in _without_abs(b, g)]
     for g in sides:
-        for variable, low, high in _ellipsoid(b, g):
+        for variable, low, high in ellipsoid_bounds(b, g):
             ends[variable][0].append(low)
             ends[variable][1].append(high)
     planes = [plane for g in sides if (plane := linear(b, g)) and len(plane[0]) <= _MOST_VARIABLES]
@@ -51,25 +54,42 @@ def _without_abs(b: Builder, g: int) -> list[int]:
     return [b.scale(sign * w, part.argument, node.offset) for w, part in zip(node.weights, parts) for sign in (1, -1)]
 
 
-def _ellipsoid(b: Builder, g: int) -> list[tuple[int, int, int]]:
-    """If g = x'Hx/2 + q'x + c with H positive definite, then g <= 0 gives  (x - m)_i^2 <= -2 g(m) (H^-1)_ii,  where
-    m = -H^-1 q. Elimination shows H to be so if all its pivots are positive.
+def ellipsoid_bounds(b: Builder, g: int) -> list[tuple[int, int, int]]:
+    """Each variable of g with a low and a high constant node, where g <= 0 is plainly an ellipsoid. Otherwise none.
+
+    If g = x'Hx/2 + q'x + c with H positive definite, then g <= 0 gives  (x - m)_i^2 <= -2 g(m) (H^-1)_ii,  where
+    m = -H^-1 q.
     """
-    variables = sorted(inputs_of(b, [g]))
-    if len(variables) > _MOST_VARIABLES or any(isinstance(b.nodes[node], Apply) for node in needed(b.nodes, [g])):
+    if any(isinstance(b.nodes[node], Apply) for node in needed(b.nodes, [g])):
         return []
-    slopes, n = [linear(b, slope) for slope in gradient(b, g, list(map(b.input, variables)))], len(variables)
-    rows = [
-        [*[slope[0].get(v, Fraction(0)) for v in variables], *[Fraction(i == j) for j in range(n)], -slope[1]]
-        for i, slope in enumerate(slopes)
-        if slope
-    ]
-    for i in range(n):
-        if len(rows) < n or rows[i][i] <= 0:
+    variables = sorted(inputs_of(b, [g]))
+    matrix: Matrix = {None: {}}  # H, bordered by q
+    for variable, node in zip(variables, gradient(b, g, list(map(b.input, variables)))):
+        if not (slope := linear(b, node)):
             return []
-        pivot = [entry / rows[i][i] for entry in rows[i]]
-        rows = [pivot if j == i else [x - row[i] * y for x, y in zip(row, pivot)] for j, row in enumerate(rows)]
-    center = {variable: row[-1] for variable, row in zip(variables, rows)}
-    (least,) = at(b, [g], [b.constant(center.get(v, 0)) for v in range(max(variables, default=-1) + 1)])
-    reaches = [b.apply("sqrt", b.apply("relu", b.scale(-2 * row[n + i], least))) for i, row in enumerate(rows)]
+        weights, offset = slope
+        matrix[variable], matrix[None][variable] = dict([*weights.items(), (None, offset)]), offset
+    if not variables or not _sweep(matrix, variables):
+        return []
+    center = {variable: -matrix[variable][None] for variable in variables}
+    (least,) = at(b, [g], [b.constant(center.get(v, 0)) for v in range(max(variables) + 1)])
+    reaches = [b.apply("sqrt", b.apply("relu", b.scale(2 * matrix[v][v], least))) for v in variables]
     return [(v, b.scale(-1, r, center[v]), b.scale(1, r, center[v])) for v, r in zip(variables, reaches)]
+
+
+def _sweep(matrix: Matrix, variables: Sequence[int]) -> bool:
+    """Turn H into -H^-1 and its border q into H^-1 q, by Gauss-Jordan steps that keep the matrix symmetric.
+
+    H is positive definite if all pivots are positive. False if one is not, or if the work would be too much.
+    """
+    work = 0
+    for k in variables:
+        row = matrix[k]
+        pivot, work = row.pop(k, 0), work + len(row) ** 2
+        if pivot <= 0 or work > _MOST_ENTRIES:
+            return False
+        matrix[k] = {i: entry / pivot for i, entry in row.items()}
+        for i, share in matrix[k].items():
+            matrix[i] |= {j: matrix[i].get(j, 0) - share * entry for j, entry in row.items()} | {k: share}
+        matrix[k][k] = Fraction(-1) / pivot
+    return True

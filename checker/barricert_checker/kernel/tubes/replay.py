@@ -184,7 +184,7 @@ def follow(
         ]
         return [Fate(None, fault) for fault in faults]
     plan, backs = plans[batch.plan], np.array(batch.backs)
-    covered = sum(count * claim.longest / 2**halvings for halvings, count in plan.steps)
+    covered = sum(count * claim.stride(halvings) for halvings, count in plan.steps)
     if until is None and covered < ((claim.cycle or 0) if backs.all() else claim.horizon or inf):
         return [Fate(None, "has too few steps to reach its end")] * len(batch.cells)
     bundle = Bundle(engine, start, batch.cells, plan, start.factors)

@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
 from barricert_checker.kernel.arithmetic.enclosure import Encloser
 from barricert_checker.kernel.claims.sets import at
-from barricert_checker.kernel.tubes.bundle import UNFINISHED, Bundle, Engine
+from barricert_checker.kernel.tubes.bundle import Bundle, Engine
 from barricert_checker.kernel.tubes.claim import FINE, TubeClaim
 from barricert_checker.kernel.tubes.clearance import Sets
 from barricert_checker.kernel.tubes.stepping import Step, instant
@@ -47,15 +49,15 @@ def enters(engine: Engine, run: Run, moves: Iterable[Move]) -> bool:
     cell = tuple(form.interval for form in Encloser(claim.builder.nodes, FINE).enclose(run.point))
     bundle = Bundle(engine, claim.starts[run.initial], [cell], run.plan, ())
     ranges = [(claim.enclose(ends.low), claim.enclose(ends.high)) for ends in problem.disturbance_ranges]
-    horizon = None if problem.horizon is None else claim.enclose(problem.horizon)[0]
+    horizon = None if problem.horizon is None else max(claim.enclose(problem.horizon)[0], Fraction(0))
 
     def inside(step: Step) -> bool:
-        time, fate = step.times[1], bundle.fates[0]
-        if fate.fault not in (None, UNFINISHED) or fate.reached != time:
+        (_, time), (fate,) = step.times, bundle.fates
+        if fate.reached != time:
             return False
         return any(now and hazard.during(time, time) for now, hazard in zip(sets.entered(step.end, 0)[:, 0], unsafe))
 
-    if inside(instant(bundle.x, bundle.time, bundle.alive >= 0)):
+    if inside(instant(bundle.x, bundle.time, np.ones(1, bool))):
         return True
     for values, halvings in moves:
         if not len(bundle.alive) or bundle.time == horizon:

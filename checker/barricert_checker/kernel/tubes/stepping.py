@@ -17,7 +17,7 @@ from barricert_formats import Node, Problem
 Compiler = Callable[[Sequence[Node], Sequence[int]], Program]
 
 _ATTEMPTS = 5  # to find a box that holds the runs
-_ROUNDS = 8  # of Picard's iteration for the deviation
+ROUNDS = 8  # of Picard's iteration for the deviation
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def instant(x: Forms, time: Fraction, valid: Array) -> Step:
 
 def constant(a: Scalar, value: Fraction, x: Forms) -> Forms:
     """One row that fits beside x."""
-    low, high = a.array(a.grid.ratio(*value.as_integer_ratio()))[:, None, None] + a.zeros(1, len(x.size[0]))
+    low, high = a.array(a.grid.ratio(*value.as_integer_ratio()))[:, None, None].repeat(x.size.shape[1], -1)
     return from_box(a, (low, high), x.columns)
 
 
@@ -107,11 +107,11 @@ class Flow:
         if kinks:
             speeds = self._original.forms(x, paired)[0][:n]
             moves[:, :n] = self._roomy(x, _from_zero((a.down(speeds.low, h), a.down(speeds.high, h))))
-        known = None
+        known: tuple[Array, ...] = ()
         for attempt in range(_ATTEMPTS):
             lines, lined = self._lines(shifted(a, x, (moves[0], moves[1])), paired)
             whole = stack([x, lines]) if kinks else x
-            if known is None or not np.array_equal(known, lines.box):
+            if not np.array_equal(known, lines.box):
                 known, nominal = lines.box, self._nominal(whole)
                 powers, defined = series.forms(nominal, paired, n)
                 lows, highs = (a.total(side.reshape(degree, n, -1), 0) for side in _from_zero(powers[n:].box))
@@ -120,7 +120,7 @@ class Flow:
             rest, smooth = remainder.ranges(_moved(nominal.box, moves))
             deviation, lipschitz = self._deviation(_moved(whole.box, moves), moves[1, :n] - moves[0, :n], h)
             reach = lows + np.minimum(rest[0], 0) - deviation, highs + np.maximum(rest[1], 0) + deviation
-            within = ((moves[0, :n] < reach[0]) & (reach[1] < moves[1, :n])).all(0)
+            within = strictly_inside(reach, (moves[0, :n], moves[1, :n]))
             valid = lined & defined & smooth & lipschitz
             if (within | ~valid).all():
                 break
@@ -147,18 +147,16 @@ class Flow:
 
     def _lines(self, x: Forms, paired: int) -> tuple[Forms, Array]:
         """For each kink a slope, and the box of its offset, that serve wherever the variables are in x."""
-        a, kinks = self._a, self._smooth.kinks
-        low, high = a.zeros(2, 2 * len(kinks), len(x.size[0]))
-        valid = np.ones(len(x.size[0]), bool)
+        a, kinks, pieces = self._a, self._smooth.kinks, x.size.shape[1]
+        ends, valid = a.zeros(2, 2 * len(kinks), pieces), np.ones(pieces, bool)
         if kinks:
             arguments, valid = self._original.forms(x, paired)
             for function in sorted({kink.function for kink in kinks}):
                 rows = np.array([k for k, kink in enumerate(kinks) if kink.function == function])
                 box = functions.admitted(a, function, arguments[self._n + rows].box, valid)
-                fit = functions.fit(a, function, box, box[0] * 0, np.array(False))
-                low[2 * rows] = high[2 * rows] = fit.slope
-                low[2 * rows + 1], high[2 * rows + 1] = fit.rest
-        return from_box(a, (low, high), x.columns), valid
+                fit = functions.fit(a, function, box, a.zeros(1), np.array(False))
+                ends[:, 2 * rows], ends[:, 2 * rows + 1] = fit.slope, fit.rest
+        return from_box(a, (ends[0], ends[1]), x.columns), valid
 
     def _nominal(self, x: Forms) -> Forms:
         if not self._varying:
@@ -170,7 +168,7 @@ class Flow:
         """A bound d such that |x - y| <= s d at the share s of the step, if they are never more than `apart`.
 
         By the mean value theorem on the box,  |x - y|' <= J |x - y| + D,  where J bounds the derivatives by the states
-        and D the effect of the disturbances. Integrating that m times gives  D + J (D + J (...) / 3) / 2.
+        and D the effect of the disturbances.
         """
         a, n, pieces = self._a, self._n, len(h)
         if not self._varying:
@@ -184,9 +182,22 @@ class Flow:
         ]
         slopes, valid = self._tangent.ranges((inputs[0], inputs[1]))
         sizes = magnitude(slopes).reshape(n, n + 1, pieces)
-        for k in range(_ROUNDS, 0, -1):
-            apart = a.up(a.total(a.up(sizes[:, :n], apart), 1) + sizes[:, n], a.array([a.grid.ratio(1, k)[1]]))
-        return apart, np.asarray(valid.reshape(n + 1, pieces).all(0))
+        return picard(a, sizes[:, :n], sizes[:, n], apart), np.asarray(valid.reshape(n + 1, pieces).all(0))
+
+
+def picard(a: Scalar, gains: Array, drive: Array, bound: Array) -> Array:
+    """If e(0) = 0, e <= bound and e' <= J e + D for the gains J and the drive D, then e(s) <= s d up to s = 1.
+
+    Integrating m times gives  d = D + J (D + J (... (D + J bound) / m ...) / 3) / 2.
+    """
+    for k in range(ROUNDS, 0, -1):
+        bound = a.up(a.total(a.up(gains, bound), 1) + drive, a.array([a.grid.ratio(1, k)[1]]))
+    return bound
+
+
+def strictly_inside(inner: Box, outer: Box) -> Array:
+    """By piece. A run that may touch the outer box's edge could leave it there, where nothing bounds its speed."""
+    return np.asarray(((outer[0] < inner[0]) & (inner[1] < outer[1])).all(0))
 
 
 def _from_zero(box: Box) -> Box:
