@@ -47,6 +47,11 @@ def test_a_conditions_margin_is_the_least_over_its_sets_and_fits_a_float():
     assert conclude(audited(made, [*SAFETY, "unsafe[2]"], TREES | {"unsafe[2]": (HOLDS,)})).margins["unsafe"] == 0.25
 
 
+def test_obligations_hold_together_only_if_each_does():
+    made = claim()
+    assert audited(made, SAFETY).holds(made.safety) and not audited(made, SAFETY[:2]).holds(made.safety)
+
+
 def test_safety_alone_never_derives_the_boundary():
     made = claim()
     audit = Audit(made, 8)

@@ -15,6 +15,7 @@ from barricert_checker.kernel.arithmetic.enclosure import Encloser
 from barricert_checker.kernel.arithmetic.form import Form, from_interval
 from barricert_checker.kernel.arithmetic.interval import Grid
 from barricert_checker.kernel.kinks import Kinks
+from barricert_formats import Affine, Input
 from claims import cell, claim, lowered, named
 from random_functions import ACTIVATIONS, formula, perceptron
 
@@ -128,6 +129,28 @@ def test_what_is_too_large_for_any_unit_has_no_forms(text):
     assert enclosures(text, [(1, 2), (1, 2)]) == [None]
 
 
+def squarings(x, count):
+    """Of x, and in the same layers those of 1."""
+    b, outputs = lowered("x", "y")
+    for _ in range(count):
+        outputs = [b.multiply(node, node) for node in outputs]
+    return Batch(Encloser(b.nodes, GRID), outputs).enclose(outputs, inputs([cell(GRID, (x, x), (1, 1))]))[0]
+
+
+def test_a_unit_stays_within_its_limits_whatever_the_others_of_its_layer_are():
+    assert holds(squarings(2, 10)[0].interval, GRID, value("2^1024")) and squarings(2, 11) is None
+    b, (node,) = lowered("x")
+    for _ in range(70):  # which would overflow an exponent
+        node = b.multiply(node, node)
+    ((form,),) = Batch(Encloser(b.nodes, GRID), [node]).enclose([node], inputs([cell(GRID, (0.25, 0.5))]))
+    assert form.interval[0] <= 0 < form.interval[1] < 20
+
+
+def test_a_sum_that_repeats_a_source_is_refused_rather_than_losing_a_weight():
+    with pytest.raises(ValueError, match="repeats a source"):
+        Batch(Encloser([Input(0), Affine((0, 0), (Fraction(1), Fraction(2)), Fraction(0))], GRID), [1])
+
+
 def test_what_is_too_small_for_any_unit_is_within_a_few_steps_of_zero():
     ((form,),) = enclosures("(10^-300*x)^4", [(1, 2), (1, 2)])
     assert form.interval[0] <= 0 < form.interval[1] and size(form) < 20
@@ -166,7 +189,7 @@ def test_many_short_sums_and_wide_layers_are_traced_as_the_scalar_kernel_traces_
 
 
 @pytest.mark.parametrize("slope", [3, -(2**20) - 1, 2**40 + 2047, -(2**40) - 1])
-@pytest.mark.parametrize("side", [(2**62, 2**63), (2**95 + 1, 2**96)])
+@pytest.mark.parametrize("side", [(2**62, 2**63), (2**95 + 1, 2**96), (-(2**95), 2**66 - 2**94)])
 def test_a_line_is_followed_within_its_error_before_rounding_whatever_the_units(slope, side, monkeypatch):
     starts, made, applied = [], [], batch._Run._applied
 
@@ -197,6 +220,14 @@ def test_each_operation_loses_enough_bits_to_keep_its_gains_small(monkeypatch):
     monkeypatch.setattr(batch.blocks, "rounded", lambda block, least: asked.append(least) or rounded(block, least))
     enclosures("x*y", [(1, 2), (1, 2)])
     assert [least.tolist() for least in asked[:2]] == [[0, 0], [21]]
+
+
+def test_the_rest_of_a_traced_node_covers_what_its_operands_do_not_and_each_floor(monkeypatch):
+    exact = batch.Exact(np.array([[[255], [32], [0], [512]]]), np.zeros(1, dtype=int), 4, np.array([[17]]), [])
+    monkeypatch.setattr(batch._Run, "_given", lambda *_: exact)
+    run = batch._Run(Encloser((), GRID), batch._monomials(0, 1), 1, [[]])
+    run.add(batch._Layer("pi", [0], slice(0, 1), np.zeros((1, 0), dtype=int)), {}, (), True)
+    assert run._traces[0].own.item() == math.ceil(Fraction(32 - 17 + 255 % 16, 16))
 
 
 def test_short_sums_of_different_lengths_share_a_layer():
@@ -238,3 +269,15 @@ def traced(errors, gain, bits, own):
 def test_a_traced_error_is_rounded_up_and_given_up_where_a_share_grows_too_large():
     assert traced([1, 99], 1, 18, [1, 0]) == 2  # the share of the rest, and the floor of that share
     assert traced([1, 2**10, 2**30], -(2**10), 0, [0, 1, 0]) == 2**30
+    assert traced([1, 2**30], -(2**13), 0, [0, 0]) == traced([1, 2**30], 2**13, 0, [0, 0]) == 2**30
+
+
+def test_a_traced_error_pays_for_a_gain_that_is_too_small_to_pass_any_share_on():
+    """Row 1 is just under 2^-20 times row 0, which errs by 2^19. Row 2 is 2^10 times row 1."""
+    run = batch._Run(Encloser((), GRID), batch._monomials(0, 1), 3, [[]])
+    run._block[:, -3, 0] = 2**19, 1, 2**20
+    steps = [([[]], [], 0, 2**19), ([0], [np.array([[2**15 - 1]])], 20, 0), ([[1]], [np.array([[2**10]])], 0, 0)]
+    for row, (sources, gains, bits, own) in enumerate(steps):
+        layer = batch._Layer("sum", [], slice(row, row + 1), np.array(sources, dtype=int))
+        run._traces.append(batch._Trace(layer, gains, np.array([[bits]]), np.ones((1, 1), bool), np.array([[own]])))
+    assert 2**9 <= run._traced_error(2).item() < 2**11

@@ -14,6 +14,7 @@ from barricert_checker.kernel.arithmetic.form import from_interval, upper_bound
 from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
 from barricert_checker.kernel.claims.gradient import gradient
 from barricert_checker.kernel.leaf import LeafRule
+from barricert_formats import Affine, Apply, Input
 from barricert_formats.model.proof import Leaf
 from claims import claim, lowered, named
 from random_functions import ACTIVATIONS, formula, perceptron
@@ -113,6 +114,13 @@ def test_a_traced_error_holds_every_value_on_a_coarse_grid():
         for x in (-1, 0, 1):
             middle = form.center + x * form.terms.get((0,), 0)
             assert holds((middle - form.error, middle + form.error), grid, value(text, x=x, y=Fraction(3, 16)))
+
+
+def test_a_share_that_falls_between_two_steps_cancels_no_more_than_it_is():
+    twice, less = Affine((1,), (Fraction(2),), Fraction(0)), Affine((1, 2), (Fraction(-1), Fraction(1, 4)), Fraction(0))
+    encloser = Encloser([Input(0), Apply("abs", 0), twice, less], Grid(0))  # of -|x| / 2
+    (form,) = encloser.enclose((3,), ((-40, 40),), backward=True)
+    assert not form.terms and form.center - form.error <= -20 and form.center + form.error >= 0
 
 
 @pytest.mark.parametrize("text", ["0/x", "1/x - 1/x", "sin(1/x)", "tanh(log(x))", "(1/x)^0", "max(1, 0*sqrt(x))"])

@@ -1,6 +1,7 @@
 """The tabulated functions and their lines, against Arb and against the scalar kernel."""
 
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -9,7 +10,7 @@ from flint import arb, ctx
 
 from arb_values import FUNCTIONS
 from barricert_checker.kernel.arithmetic import tables
-from barricert_checker.kernel.arithmetic.interval import Grid, Undefined
+from barricert_checker.kernel.arithmetic.interval import Grid, Undefined, add
 from barricert_checker.kernel.arithmetic.relaxation import RULES, line
 
 ONE = 1 << 32
@@ -42,6 +43,13 @@ def test_a_value_and_a_slope_are_within_their_errors_up_to_the_ends_of_each_segm
             assert abs(true(function, at) - int(value)) <= int(error) and abs(rise - int(slope)) <= int(slope_error)
             assert error < 3000 or function in (*POSITIVE, "reciprocal", "sin")
     assert usable > len(x) / 3
+
+
+@pytest.mark.parametrize("widened", [(-(1 << 20), 0), (0, 1 << 20)])
+def test_an_entry_allows_for_a_loose_enclosure_of_the_derivative(widened, monkeypatch):
+    monkeypatch.setitem(RULES, "exp", replace(RULES["exp"], derivative=lambda grid, x, y: add(y, widened)))
+    knot, _, derivative, _, derivative_error, _ = tables._entry.__wrapped__("exp", 0)
+    assert abs(true("exp", knot) / 2**8 - arb(derivative) / 2**4) <= derivative_error
 
 
 def intervals(function):
@@ -81,6 +89,12 @@ def test_ordinary_arguments_need_no_scalar_line(function, monkeypatch):
     monkeypatch.delattr(tables, "_scalar")
     low = np.arange(-40, 0) * (ONE // 3) + 30 * ONE * (function != "exp") * (np.arange(40) % 2)
     assert tables.relax(function, low, low + ONE).usable.all()
+
+
+@pytest.mark.parametrize(("low", "high"), [(-4 * ONE, ONE), (-ONE, 4 * ONE)])
+def test_a_sine_with_a_second_inflection_gets_its_line_from_the_scalar_kernel(low, high):
+    found = tables.relax("sin", np.array([low]), np.array([high]))
+    assert tuple(part.item() for part in found) == tables._scalar("sin", low, high)
 
 
 @pytest.mark.parametrize("guess", [-9.0, 0.25, 9.0, np.nan])

@@ -50,6 +50,35 @@ def test_a_little_work_stays_in_this_process(monkeypatch):
     assert len(list(outcomes(executor))) == len(JOBS) and not executor.seconds
 
 
+def timed(monkeypatch, batched, count):
+    """The sizes of the batches that go to workers, if each of so many leaves takes a second and a batch should too."""
+    clock, sizes, made = [0], [], claim("x")
+
+    def answers(bounder, jobs):
+        for index in range(len(jobs)):
+            clock[0] += 1
+            yield -1, batched and not index
+
+    monkeypatch.setattr(Bounder, "answers", answers)
+    for name, value in dict(monotonic=lambda: clock[0], _BATCH_SECONDS=0.99, _CHUNK=4).items():
+        monkeypatch.setattr(workers, name, value)
+    executor = Inline(lambda future, found: sizes.append(len(found)) or future.set_result(found))
+    bounder = Bounder(Encloser(made.graph, Grid(8)), made.safety[0])
+    assert len(list(workers.bound_leaves(bounder, iter(JOBS[:1] * count), count, executor))) == count
+    return sizes
+
+
+def test_workers_start_only_if_ten_batches_are_left_and_never_for_what_the_batched_path_has_done(monkeypatch):
+    assert timed(monkeypatch, False, 10) == [] and timed(monkeypatch, False, 11) == [1] * 10
+    assert timed(monkeypatch, True, 14) == [4, 4, 2]
+
+
+def test_too_few_answers_in_this_process_raise(monkeypatch):
+    monkeypatch.setattr(Bounder, "answers", lambda bounder, jobs: iter([(-1, False)]))
+    with pytest.raises(ValueError):
+        list(outcomes(None))
+
+
 def test_each_job_comes_back_in_order_with_its_bound_or_the_lack_of_one(eager):
     expected = [(job, (at + 1 if at != 7 else "the order is out of range", False)) for at, job in enumerate(JOBS)]
     executor = Inline()
