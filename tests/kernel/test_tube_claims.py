@@ -4,6 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
 from math import inf
+from time import monotonic
+from types import SimpleNamespace
 
 import pytest
 
@@ -11,6 +13,8 @@ from arb_values import value
 from barricert_checker.kernel.arithmetic.interval import Undefined
 from barricert_checker.kernel.tubes.bundle import Bundle, Engine
 from barricert_checker.kernel.tubes.claim import FINE, Hazard, TubeClaim
+from barricert_checker.kernel.tubes.clearance import Sets
+from barricert_checker.kernel.tubes.forms import from_box
 from barricert_checker.kernel.tubes.integers import BITS, Batched, Scalar
 from barricert_checker.kernel.tubes.replay import pieces, replay
 from barricert_checker.kernel.tubes.run import Run, enters
@@ -21,6 +25,7 @@ from timed_problems import CLOCK, FAR, NOISE, SEARCHED, STILL, TWINS, UNIT, ZERO
 MUTATES = ["tubes_claim", "tubes_extent", "tubes_clearance", "tubes_bundle", "tubes_replay", "tubes_run"]
 
 WHOLE = (Piece(0),)
+DISCRETE = 'time = "discrete"\nhorizon = 1'
 
 
 def tube(*trees, steps=((0, 4),), havens=(), directions=()):
@@ -57,6 +62,7 @@ def test_a_true_claim_is_proved_and_its_false_twin_is_not(name):
         (tube(steps=((48, 10**7),) * 1000), "too few steps"),
         (tube((Piece(0, 1),), steps=((1, 2),)), "not back"),
         (tube(WHOLE, WHOLE, havens=(Haven((0.0,), (1.0, 2.0)),)), "wrong number"),
+        (tube(WHOLE, WHOLE, havens=(Haven((0.0, 1.0), (2.0,)),)), "wrong number"),
         (tube(WHOLE, WHOLE, havens=(Haven((-1e300,), (1e300,)),)), "too large"),
     ],
 )
@@ -180,7 +186,8 @@ def test_a_piece_cannot_end_in_the_mere_box_of_a_zonotope():
 )
 def test_a_haven_must_itself_be_safe_and_come_back(low, high, tree, verdict):
     hints = tube((Piece(0, 2),), tree, havens=(Haven((low,), (high,)),))
-    assert result(looping(start=(2, 3)), hints).verdict == verdict
+    found = result(looping(start=(2, 3)), hints)
+    assert (found.verdict, found.remarks) == (verdict, ())
 
 
 @pytest.mark.parametrize(("most", "verdict"), [(0.9, "proved"), (1.1, "unknown")])
@@ -212,10 +219,11 @@ def test_runs_may_touch_a_strict_set_only_if_none_starts_in_it_and_all_turn_back
 
 
 @pytest.mark.parametrize(
-    ("flow", "verdict"), [("x/2 + 0.25", "proved"), ("1.01", "unknown"), ("x/2 - 0.01", "unknown")]
+    ("flow", "verdict"),
+    [("x/2 + 0.25", "proved"), ("1.01", "unknown"), ("x/2 - 0.01", "unknown"), ("1.5 - 1.5*x", "unknown")],
 )
 def test_in_discrete_time_a_run_may_start_on_the_domains_edge_but_not_step_beyond_it(flow, verdict):
-    problem = timed({"x": flow}, box(x=(0, 1)), FAR, 'time = "discrete"\nhorizon = 1', domain="[0, 1]")
+    problem = timed({"x": flow}, box(x=(0, 1)), FAR, DISCRETE, domain="[0, 1]")
     assert result(problem).verdict == verdict
 
 
@@ -225,7 +233,9 @@ def test_in_discrete_time_a_run_may_start_on_the_domains_edge_but_not_step_beyon
         (where("x >= 3"), "[-2, 2]", "outside the domain"),
         (box(x=(0, 1)), "", "no bounds on v"),
         (box(x=(0, 1)) + "\n" + where("v >= 0"), "", "no bounds on v"),
+        (box(x=(0, 1)) + "\n" + where("v <= 0"), "", "no bounds on v"),
         (where("x^2 - v^2 <= 1"), "", "no bounds"),
+        (where("x^2 + v^2 <= if(x > 2, 99, 1)"), "", "no bounds"),
         (where("(x + v)^2 <= 1"), "", "no bounds"),
         (where("x^2 + v^3 <= 1"), "", "no bounds"),
         (where("abs(x) - abs(v) <= 1", "abs(v) <= 1"), "", "no bounds"),
@@ -312,10 +322,10 @@ def test_modes_inputs_and_goals_are_refused():
     assert all(result(replace(plain, **other)).reason.startswith("a tube ") for other in others)
 
 
-def confirms(problem, start, noise=(), stop=1):
+def confirms(problem, start, noise=(), stop=1, a=None):
     claim = TubeClaim(problem)
     run = Run(0, (claim.builder.constant(Fraction(start)),), Plan((), 3, 1, 2), Fraction(stop))
-    return enters(Engine(claim, Batched(), claim.outside, inf), run, [(noise, lambda *_: 1)] * 4)
+    return enters(Engine(claim, a or Batched(), claim.outside, inf), run, [(noise, lambda *_: 1)] * 4)
 
 
 @pytest.mark.parametrize(
@@ -358,6 +368,22 @@ def test_a_confirmed_runs_disturbance_is_in_its_range(noise, limit, confirmed):
 def test_a_confirmed_run_stops_at_the_time_that_it_is_given():
     problem = timed({"x": "1"}, ZERO, box(x=(0.29, 0.31)))
     assert confirms(problem, "0", stop="0.3") and not confirms(problem, "0")
+    assert confirms(timed({"x": "1"}, ZERO, where("x >= 0.9")), "0", stop="0.3")
+
+
+@pytest.mark.parametrize(("hair", "confirmed"), [("-1e-9", True), ("1e-30", False)])
+@pytest.mark.parametrize(
+    ("flow", "noise", "top"), [("1", [], 'horizon = "pi"'), ("w", [5], "horizon = 1"), ("w", [-5], "horizon = 1")]
+)
+def test_a_confirmed_run_passes_no_irrational_horizon_or_range(flow, noise, top, hair, confirmed):
+    more = '[disturbances]\nw = ["-pi", "pi"]' * len(noise)
+    problem = timed({"x": flow}, ZERO, where(f"abs(x) >= pi + {hair}"), top, more)
+    assert confirms(problem, "0", noise, stop=9, a=Scalar(256)) == confirmed
+
+
+@pytest.mark.parametrize("condition", ["x <= 1 + sin(pi) - 1e-99", "x < 1 + sin(pi)"])
+def test_a_run_that_may_start_a_hair_outside_its_set_is_not_confirmed(condition):
+    assert not confirms(timed({"x": "1"}, UNIT + "\n" + where(condition), where("x >= 1.5")), "1")
 
 
 @pytest.mark.parametrize("unsafe", [where("x - v >= 0.9"), where("x - v >= 0.9", "t <= 0.1"), where("x - v <= 0.1")])
@@ -403,3 +429,99 @@ def test_runs_must_turn_back_on_all_of_the_box_beyond_an_edge(unsafe, flow):
 def test_each_uncertain_constant_beside_a_zonotope_is_a_variable_of_its_own():
     initial, more = "zonotope = { center = [0], generators = [[0.1]] }", "[uncertain]\nk = [1, 2]\nm = [5, 6]"
     assert not result(timed({"x": "m - k"}, initial, where("x >= 5"), more=more)).proved
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_constant_a_hair_from_zero_is_enclosed(sign):
+    claim, hair = TubeClaim(timed({"x": "0"}, ZERO, FAR)), Fraction(sign, 2**300)
+    b = claim.builder
+    low, high = claim.enclose(b.scale(1, b.apply("sin", b.pi()), hair))
+    assert low <= hair <= high
+
+
+def test_a_piece_that_touches_a_set_has_neither_missed_nor_entered_it():
+    claim, a = TubeClaim(timed({"x": "0"}, ZERO, FAR)), Batched()
+    sets = Sets(claim.builder, Engine(claim, a, (), inf).compile, [[claim.builder.input(0)]])
+    x = from_box(a, (a.array([[1, 0, -2, -2]]), a.array([[2, 2, 0, -1]])), 1)
+    assert (sets.missed(x).tolist(), sets.entered(x, 0).tolist()) == ([[1, 0, 0, 0]], [[0, 0, 0, 1]])
+
+
+@pytest.mark.parametrize(("sign", "unsafe"), [(1, "x > 1/3"), (-1, "x < -1/3")])
+@pytest.mark.parametrize(("units", "turned"), [(0, True), (1, False), (2**38, False)])
+def test_runs_that_rest_just_beyond_an_edge_are_not_turned_back(sign, unsafe, units, turned):
+    rest = sign * Fraction(2**BITS // 3 + units, 2**BITS)
+    claim, a = TubeClaim(timed({"x": f"({rest}) - x"}, ZERO, where(unsafe))), Batched()
+    clearance = Engine(claim, a, claim.unsafe, inf).clearance
+    assert clearance._turned_back(claim.unsafe[0], (a.array([-a.one]), a.array([a.one]))) == turned
+
+
+def test_a_set_that_is_undefined_where_runs_start_is_no_edge():
+    claims = [TubeClaim(timed({"x": "1"}, box(x=(low, 2)), where("sqrt(x - 0.5) < -1"))) for low in (1, 0)]
+    assert [claim.unsafe[0].edge for claim in claims] == [True, False]
+
+
+def test_a_step_is_sliced_for_each_hazard_that_is_near():
+    near = box(x=(0.4, 0.5), v=(0.6, 0.7))
+    assert result(timed({"x": "1", "v": "1"}, box(x=(0, 0), v=(0, 0)), near, more="[[unsafe]]\n" + FAR)).proved
+
+
+@pytest.mark.parametrize("initial", [box(x=(-1, 1)) + "\n" + where("x >= -9", "x <= 9"), where("x <= -1")])
+def test_runs_may_start_on_the_domains_edge_if_any_one_bound_keeps_them_there(initial):
+    assert result(timed({"x": "-x"}, initial, FAR, domain="[-1, 1]"), tube(steps=((2, 4),))).proved
+
+
+def test_a_set_whose_bounds_cross_needs_no_steps():
+    problem = timed(STILL, box(x=(0, 1), v=(0, 1)) + "\n" + where("x >= 2"), FAR)
+    assert result(problem, tube(steps=((2, 1),))).proved
+
+
+def test_the_shortest_period_is_the_longest_step_and_nothing_repeats_at_time_zero():
+    claim = TubeClaim(looping("u + z", more=law("x", 0.75, "z")))
+    assert claim.stride(0) == 0.5 and [claim.repeats(Fraction(time)) for time in (0, 1.5)] == [False, True]
+
+
+@pytest.mark.parametrize(("order", "paired", "columns"), [(1, 0, 3), (2, 2, 6)])
+def test_the_order_says_which_factors_a_bundle_has(order, paired, columns):
+    claim = TubeClaim(timed(STILL, box(x=(0, 1), v=(0, 1)), FAR))
+    (start,) = claim.starts
+    bundle = Bundle(Engine(claim, Batched(), (), inf), start, [start.cell], Plan((), 1, order, 0), start.factors)
+    assert (bundle.paired, bundle.x.columns) == (paired, columns)
+
+
+def test_in_discrete_time_a_disturbance_has_one_value_in_a_step():
+    problem = timed({"x": "w + v", "v": "-w"}, box(x=(0, 0), v=(0, 0)), where("x + v >= 0.5"), DISCRETE, NOISE)
+    assert result(problem).proved
+
+
+def test_each_piece_has_its_own_range_of_each_disturbance():
+    problem = timed({"x": "w + z"}, box(x=(0, 1)), where("x >= 3.9"), more=NOISE + "\nz = [1, 2]")
+    fates = replay(problem, tube((0, Piece(0), 0, Piece(0), Piece(0))), BITS).fates
+    assert [fate.fault is None for fate in fates] == [True, True, False]
+
+
+def test_no_time_is_safe_if_one_piece_fails_at_the_start():
+    problem = timed({"x": "1"}, box(x=(0, 1)), where("x >= 0.9"))
+    assert result(problem, tube((0, Piece(0), Piece(0)), steps=((2, 4),))).safe_until is None
+
+
+def test_no_step_is_begun_at_the_time_to_stop():
+    assert result(timed({"x": "1"}, UNIT, FAR), tube(steps=((2, 4),)), until=Fraction(1, 2)).safe_until == 0.5
+
+
+def test_the_arithmetic_is_batched_if_any_piece_used_it_and_progress_counts_pieces():
+    problem, ticks = timed({"x": "1"}, UNIT, where("x <= 0"), more="[[initial]]\n" + box(x=(1e9, 1e9))), []
+    found = result(problem, tube(WHOLE, WHOLE), tick=lambda *counts: ticks.append(counts))
+    assert (found.verdict, found.arithmetic, ticks) == ("proved", "batched", [(1, 2), (2, 2)])
+
+
+@pytest.mark.parametrize(("workers", "shares"), [(1, 0), (2, 2), (3, 2)])
+def test_each_worker_that_has_work_gets_the_time_that_is_left(workers, shares):
+    given, waits = [], []
+
+    def submit(function, *arguments):
+        given.append(arguments[-1])
+        return SimpleNamespace(result=lambda seconds: waits.append(seconds) or function(*arguments))
+
+    hints, pool = Tube(tube().plans * 2, ((0, Piece(0), Piece(1)),)), SimpleNamespace(workers=workers, submit=submit)
+    assert result(timed({"x": "1"}, UNIT, FAR), hints, deadline=monotonic() + 600, executor=pool).proved
+    assert len(given) == shares and all(0 < seconds <= 600 and seconds < wait for seconds, wait in zip(given, waits))

@@ -1,11 +1,12 @@
 """One step of a flow, against solutions in closed form."""
 
 from fractions import Fraction
-from math import atan, cos, exp, inf, log, pi, sin, sqrt, tan
+from math import atan, cos, exp, factorial, inf, log, pi, sin, sqrt, tan
 
 import numpy as np
 import pytest
 
+from barricert_checker.kernel.tubes import stepping
 from barricert_checker.kernel.tubes.bundle import Bundle, Engine
 from barricert_checker.kernel.tubes.claim import TubeClaim
 from barricert_checker.kernel.tubes.integers import Batched, Overflow
@@ -168,3 +169,51 @@ def test_each_kink_has_its_own_line_and_a_decided_one_costs_nothing():
 
 def test_one_state_that_outruns_its_box_spoils_the_step():
     assert not one_step({"x": "-40*x", "v": "0"}, {"x": (1e-6, 1e-6), "v": (0, 0)}, 1).valid.any()
+
+
+def test_pieces_that_step_together_end_where_they_would_alone():
+    claim = TubeClaim(timed({"x": "w - x"}, box(x=(0, 1)), FAR, f'horizon = {H}\nclock = "t"', NOISE))
+    (root,) = claim.starts
+    ((low, high),) = root.cell
+    cells, centers = [((low, high // 2),), ((high // 2, high),)], []
+    for own in (cells, cells[:1], cells[1:]):
+        bundle = Bundle(Engine(claim, A, (), inf), root, own, Plan((), 3, 2, 9), root.factors)
+        bundle.prepare()
+        centers.append(bundle.attempt(0, None).end.center)
+    assert centers[0].tolist() == np.hstack(centers[1:]).tolist()
+
+
+def test_a_time_between_two_points_of_the_grid_is_held_by_both():
+    step = one_step({"x": "0"}, {"x": (0, 0)}, 1, top='horizon = "1/3"\nclock = "t"')
+    assert step.end.low[-1, 0] < A.one / 3 < min(step.end.high[-1, 0], step.box[1][-1, 0])
+
+
+def test_the_truncation_is_the_remainders_radius():
+    assert 0 < one_step({"x": "x"}, {"x": (0.5, 0.5)}, 1).truncation[0, 0] < A.one / 200
+
+
+def test_a_root_as_a_kink_is_held_by_a_line():
+    step = one_step({"x": "sqrt(x)"}, {"x": (0.5, 0.5)}, 4, rough=True)
+    assert holds(step, lambda t: SMOOTH["sqrt(x)"](0.5, t)) < 0.01
+
+
+def test_a_disturbance_of_less_than_a_unit_is_not_lost():
+    assert one_step({"x": "w"}, {"x": (0, 0)}, 1, "[disturbances]\nw = [0, 1e-13]").deviation > 0
+
+
+def test_two_runs_are_first_taken_to_be_as_far_apart_as_their_box_is_wide(monkeypatch):
+    bounds, picard = [], stepping.picard
+    monkeypatch.setattr(stepping, "picard", lambda *given: bounds.append(given[-1]) or picard(*given))
+    step = one_step({"x": "w - 1"}, {"x": (0, 0)}, 1, NOISE)
+    assert step.valid.all() and bounds[-1] >= step.box[1][0] - step.box[0][0]
+
+
+@pytest.mark.parametrize(("gain", "bound"), [(1, 1), (A.one, 1 << 56)])
+def test_picards_iteration_is_rounded_up(gain, bound):
+    found = stepping.picard(A, A.array([[[gain]]]), A.zeros(1, 1), A.array([[bound]]))
+    assert int(found[0, 0]) >= bound * Fraction(gain, A.one) ** stepping.ROUNDS / factorial(stepping.ROUNDS)
+
+
+def test_a_box_that_touches_an_edge_is_not_strictly_inside():
+    inner, outer = A.array([[[1, 0, 1]], [[8, 8, 9]]]), A.array([[[0] * 3], [[9] * 3]])
+    assert stepping.strictly_inside(inner, outer).tolist() == [True, False, False]

@@ -60,7 +60,7 @@ def timed(monkeypatch, batched, count):
             yield -1, batched and not index
 
     monkeypatch.setattr(Bounder, "answers", answers)
-    for name, value in dict(monotonic=lambda: clock[0], _BATCH_SECONDS=0.99, _CHUNK=4).items():
+    for name, value in {"monotonic": lambda: clock[0], "_BATCH_SECONDS": 0.99, "_CHUNK": 4}.items():
         monkeypatch.setattr(workers, name, value)
     executor = Inline(lambda future, found: sizes.append(len(found)) or future.set_result(found))
     bounder = Bounder(Encloser(made.graph, Grid(8)), made.safety[0])
