@@ -146,6 +146,13 @@ def test_a_unit_stays_within_its_limits_whatever_the_others_of_its_layer_are():
     assert form.interval[0] <= 0 < form.interval[1] < 20
 
 
+def test_no_unit_is_finer_than_the_limit(monkeypatch):
+    units, multiply = [], batch.blocks.multiply
+    monkeypatch.setattr(batch.blocks, "multiply", lambda *given: units.append(given[-1].min()) or multiply(*given))
+    squarings(0.5, 16)
+    assert min(units) == -2 * batch.FARTHEST  # of a square, before it is rounded
+
+
 def test_a_sum_that_repeats_a_source_is_refused_rather_than_losing_a_weight():
     with pytest.raises(ValueError, match="repeats a source"):
         Batch(Encloser([Input(0), Affine((0, 0), (Fraction(1), Fraction(2)), Fraction(0))], GRID), [1])

@@ -114,6 +114,7 @@ def test_a_jump_has_both_corners_wherever_its_argument_touches_zero(ends, values
         ("sqrt", (1, 7), 3 / 8),
         ("reciprocal", (1, 7), 6),
         ("reciprocal", (-7, -1), 6),
+        ("reciprocal", (-2.5, -2), 6 / 16),
         ("log", (2, 2 + 8 / 256), 1 / 4),
     ],
 )
@@ -158,7 +159,7 @@ def traced(a, b, output, x):
 
 def test_an_error_that_arrives_by_two_paths_counts_twice():
     b = Builder()
-    output = b.add(b.input(0), b.apply("relu", b.scale(1, b.input(0), 9)))
+    output = b.add(b.input(0), b.apply("relu", b.scale(1, b.input(0), 20)))
     assert traced(FAST, b, output, form(FAST, [0], FAST.one)) == pytest.approx(2)
 
 
